@@ -1,0 +1,49 @@
+"""Traffic matrices: synthetic ones, and the fitting of any matrix to a network."""
+
+from collections.abc import Mapping, Sequence
+
+from topologies.errors import InputError
+from topologies.network import Network
+from topologies.paths import ecmp_loads, shortest_routes
+from topologies.topology import Pair, Topology
+
+MAX_FLOWS = 100_000
+
+
+def synthetic(network: Network, sources: Sequence[str], destinations: Sequence[str], gravity: bool) -> dict[Pair, float]:
+    """One unit for each pair or, for gravity, the product of the two nodes' outgoing capacities."""
+    if len(sources) * len(destinations) > MAX_FLOWS:
+        raise InputError(
+            f"{len(sources)} sources and {len(destinations)} destinations pass the limit of "
+            f"{MAX_FLOWS:,} flows; list fewer in traffic.destinations or traffic.sources"
+        )
+    mass = {
+        name: sum(network.links[link].mean_capacity for link in links) if gravity else 1.0
+        for name, links in zip(network.nodes, network.outgoing, strict=True)
+    }
+    pairs = ((source, target) for source in sources for target in destinations if source != target)
+    return {pair: rate for pair in pairs if (rate := mass[pair[0]] * mass[pair[1]])}
+
+
+def named_after(matrix: Topology, topology: Topology) -> dict[Pair, float]:
+    """The matrix's demands under the topology's names. REPETITA demands give only node positions."""
+    if matrix.format != "repetita-demands":
+        return matrix.demands
+    if (highest := max(map(int, matrix.nodes))) >= len(topology.nodes):
+        raise InputError(f"it refers to node number {highest}, but the topology has {len(topology.nodes)} nodes")
+    return {(topology.nodes[int(s)], topology.nodes[int(d)]): rate for (s, d), rate in matrix.demands.items()}
+
+
+def routable(network: Network, demands: Mapping[Pair, float]) -> dict[Pair, float]:
+    """The demands that have a path."""
+    routes = shortest_routes(network, (network.node(destination) for _, destination in demands))
+    return {(s, d): rate for (s, d), rate in demands.items() if routes[network.node(d)].ports[network.node(s)]}
+
+
+def saturating_scale(network: Network, demands: Mapping[Pair, float]) -> float:
+    """The factor at which ECMP just fills its busiest link (or, under one-link, node)."""
+    loads = ecmp_loads(network, demands)
+    use = [load / link.mean_capacity if load else 0.0 for load, link in zip(loads, network.links, strict=True)]
+    if network.one_link:
+        use = [sum(use[link] for link in links) for links in network.outgoing]
+    return 1 / max(use)

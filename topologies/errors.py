@@ -1,0 +1,43 @@
+"""The one exception family, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+class OverlaylabError(Exception):
+    """Base of every error that overlaylab raises on purpose."""
+
+
+class InputError(OverlaylabError):
+    """A file, option or argument is wrong. The message names the place and the cause."""
+
+
+class PluginError(OverlaylabError):
+    """A user's protocol raised an exception or broke the contract."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the complaint about a name, with the closest known one as the fix."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(str(name).casefold()[:200], by_folded, n=1)
+    if close:
+        return f"unknown {kind} {name!r}; did you mean {by_folded[close[0]]!r}?"
+    if not by_folded:
+        return f"unknown {kind} {name!r}; there is none to choose from here"
+    return f"unknown {kind} {name!r}; choose from {some(list(by_folded.values()), 12)}"
+
+
+def some(items: Sequence[str], limit: int = 5) -> str:
+    """List the first few items and count the rest."""
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Put a file, key or line in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

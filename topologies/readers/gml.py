@@ -1,0 +1,73 @@
+"""GML, with the repeated labels and undeclared parallel links that networkx rejects."""
+
+import html
+import re
+from dataclasses import dataclass, field
+
+from topologies.errors import InputError, at
+from topologies.graphs import add_link, add_node
+from topologies.readers.text import MAX_NESTING, too_deep
+from topologies.topology import Topology, TopologyBuilder
+
+_TOKEN = re.compile(r'\n|#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+
+
+@dataclass
+class _Block:
+    key: str
+    line: int
+    values: dict[str, str] = field(default_factory=dict)
+    blocks: list["_Block"] = field(default_factory=list)
+
+    def all(self, key: str) -> list["_Block"]:
+        return [block for block in self.blocks if block.key == key]
+
+    def required(self, key: str) -> str:
+        if key not in self.values:
+            raise InputError(f"this {self.key} has no {key}")
+        return self.values[key]
+
+
+def _parse(text: str) -> _Block:
+    stack, key, line = [_Block("file", 1)], None, 1
+    for match in _TOKEN.finditer(text.rstrip()):
+        token = match[0]
+        if token[0] in "\n#":
+            pass
+        elif key is None and token == "]" and len(stack) > 1:
+            stack.pop()
+        elif key is None and re.fullmatch(r"[A-Za-z_][\w.-]*", token):
+            key = token.lower()
+        elif key is None or token == "]":
+            wanted = "a key" if key is None else f"a value for {key}"
+            raise InputError(f"line {line}: expected {wanted}, found {token[:40]!r}")
+        elif token == "[":
+            if len(stack) > MAX_NESTING:
+                raise too_deep(line)
+            stack[-1].blocks.append(_Block(key, line))
+            stack.append(stack[-1].blocks[-1])
+            key = None
+        else:
+            stack[-1].values[key] = html.unescape(token.strip('"'))
+            key = None
+        line += token.count("\n")
+    if len(stack) > 1:
+        block = stack[-1]
+        raise InputError(f"line {line}: the file ends inside the {block.key} opened on line {block.line}")
+    return stack[0]
+
+
+def read(text: str) -> Topology:
+    graphs = _parse(text).all("graph")
+    if len(graphs) != 1:
+        raise InputError(f"line 1: expected one graph, found {len(graphs)}")
+    builder = TopologyBuilder("gml")
+    for node in graphs[0].all("node"):
+        with at(f"line {node.line}"):
+            drawn = next((block.values for block in node.all("graphics")), {})
+            add_node(builder, node.required("id"), drawn | node.values)
+    directed = graphs[0].values.get("directed") == "1"
+    for edge in graphs[0].all("edge"):
+        with at(f"line {edge.line}"):
+            add_link(builder, edge.required("source"), edge.required("target"), edge.values, directed)
+    return builder.finish()

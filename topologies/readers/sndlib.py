@@ -1,0 +1,110 @@
+"""SNDlib networks and traffic matrices, in native syntax and in XML."""
+
+import re
+from typing import NamedTuple
+
+from topologies.errors import InputError, at
+from topologies.readers.text import content_lines
+from topologies.readers.xmltree import Element
+from topologies.topology import Topology, TopologyBuilder, amount
+
+_UNITS = {"BITPERSEC": 1.0, "KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
+_NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\))?")
+_PAIR = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
+_LINK = re.compile(_PAIR + r"([^\s()]+)(?:\s+[^\s()]+){3}\s*\(([^()]*)\)")
+_DEMAND = re.compile(_PAIR + r"\S+\s+(\S+)\s+\S+")
+
+
+class _Link(NamedTuple):
+    line: int
+    source: str | None
+    target: str | None
+    installed: str | None
+    has_modules: bool
+
+
+def _builder(format: str, unit: str | None) -> TopologyBuilder:
+    return TopologyBuilder(format, _UNITS.get((unit or "").upper()), bit_rates=True)
+
+
+def _finish(builder: TopologyBuilder, links: list[_Link]) -> Topology:
+    listed = {(link.source, link.target) for link in links}
+    for_sale = 0
+    for link in links:
+        with at(f"line {link.line}"):
+            installed = amount(link.installed or 0, "a capacity") or None
+            for_sale += installed is None and link.has_modules
+            # A file that lists a link once per direction must not be doubled again.
+            builder.link(link.source, link.target, installed, directed=(link.target, link.source) in listed)
+    topology = builder.finish()
+    if for_sale:
+        topology.notes.append(f"links with modules on offer but no installed capacity: {for_sale}")
+    if topology.demands and not any((d, s) in topology.demands for s, d in topology.demands):
+        topology.notes.append("each demand is listed in one direction; traffic.both_ways = true mirrors them")
+    return topology
+
+
+def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
+    sections: dict[str, list[tuple[int, str]]] = {}
+    name, depth, number = "", 0, 0
+    for number, line in content_lines(text):
+        if depth == 0 and (heading := re.match(r"(\w+)\s*\(", line)):
+            name = heading[1].upper()
+            sections[name] = []
+        elif depth == 0 and sections:
+            raise InputError(f"line {number}: expected a section such as 'LINKS (', found {line[:60]!r}")
+        elif depth and line != ")":
+            sections[name].append((number, line))
+        if sections:
+            depth += line.count("(") - line.count(")")
+    if depth:
+        raise InputError(f"line {number}: the file ends inside the {name} section")
+    if "LINKS" not in sections and "DEMANDS" not in sections:
+        raise InputError(f"line {number}: the file ends before its LINKS or DEMANDS section")
+    return sections
+
+
+def _fields(pattern: re.Pattern[str], line: str, expected: str) -> tuple[str, ...]:
+    if not (match := pattern.fullmatch(line)):
+        raise InputError(f"expected '{expected}', found {line[:60]!r}")
+    return match.groups()
+
+
+def read_native(text: str) -> Topology:
+    sections = _sections(text)
+    meta = (line.partition("=") for _, line in sections.get("META", []))
+    builder = _builder("sndlib", next((unit.strip() for key, _, unit in meta if key.strip().lower() == "unit"), None))
+    for number, line in sections.get("NODES", []):
+        with at(f"line {number}"):
+            name, x, y = _fields(_NODE, line, "name ( x y )")
+            builder.node(name, name, x, y)
+    links = []
+    for number, line in sections.get("LINKS", []):
+        with at(f"line {number}"):
+            source, target, installed, modules = _fields(_LINK, line, "id ( source target ) capacity, 3 costs ( modules )")
+            links.append(_Link(number, source, target, installed, bool(modules.strip())))
+    for number, line in sections.get("DEMANDS", []):
+        with at(f"line {number}"):
+            builder.demand(*_fields(_DEMAND, line, "id ( source target ) unit value max_length"))
+    return _finish(builder, links)
+
+
+def read_xml(root: Element) -> Topology:
+    builder = _builder("sndlib-xml", root.value("meta", "unit"))
+    for node in root.all("networkstructure", "nodes", "node"):
+        with at(f"line {node.line}"):
+            builder.node(node.attribute("id"), None, node.value("coordinates", "x"), node.value("coordinates", "y"))
+    for demand in root.all("demands", "demand"):
+        with at(f"line {demand.line}"):
+            builder.demand(demand.value("source"), demand.value("target"), demand.value("demandvalue"))
+    links = [
+        _Link(
+            link.line,
+            link.value("source"),
+            link.value("target"),
+            link.value("preinstalledmodule", "capacity"),
+            any(link.all("additionalmodules", "addmodule")),
+        )
+        for link in root.all("networkstructure", "links", "link")
+    ]
+    return _finish(builder, links)
