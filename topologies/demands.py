@@ -10,7 +10,9 @@ from topologies.topology import Pair, Topology
 MAX_FLOWS = 100_000
 
 
-def synthetic(network: Network, sources: Sequence[str], destinations: Sequence[str], gravity: bool) -> dict[Pair, float]:
+def synthetic(
+    network: Network, sources: Sequence[str], destinations: Sequence[str], gravity: bool
+) -> dict[Pair, float]:
     """One unit for each pair or, for gravity, the product of the two nodes' outgoing capacities."""
     if len(sources) * len(destinations) > MAX_FLOWS:
         raise InputError(
@@ -30,20 +32,26 @@ def named_after(matrix: Topology, topology: Topology) -> dict[Pair, float]:
     if matrix.format != "repetita-demands":
         return matrix.demands
     if (highest := max(map(int, matrix.nodes))) >= len(topology.nodes):
-        raise InputError(f"it refers to node number {highest}, but the topology has {len(topology.nodes)} nodes")
+        raise InputError(
+            f"it refers to node number {highest}, but the topology has {len(topology.nodes)} nodes"
+        )
     return {(topology.nodes[int(s)], topology.nodes[int(d)]): rate for (s, d), rate in matrix.demands.items()}
 
 
 def routable(network: Network, demands: Mapping[Pair, float]) -> dict[Pair, float]:
     """The demands that have a path."""
     routes = shortest_routes(network, (network.node(destination) for _, destination in demands))
-    return {(s, d): rate for (s, d), rate in demands.items() if routes[network.node(d)].ports[network.node(s)]}
+    return {
+        (s, d): rate for (s, d), rate in demands.items() if routes[network.node(d)].ports[network.node(s)]
+    }
 
 
 def saturating_scale(network: Network, demands: Mapping[Pair, float]) -> float:
     """The factor at which ECMP just fills its busiest link (or, under one-link, node)."""
     loads = ecmp_loads(network, demands)
-    use = [load / link.mean_capacity if load else 0.0 for load, link in zip(loads, network.links, strict=True)]
+    use = [
+        load / link.mean_capacity if load else 0.0 for load, link in zip(loads, network.links, strict=True)
+    ]
     if network.one_link:
         use = [sum(use[link] for link in links) for links in network.outgoing]
     return 1 / max(use)

@@ -12,7 +12,9 @@ def _first(attributes: Mapping[str, Any], *names: str) -> Any:
     return next((folded[name] for name in names if folded.get(name) not in (None, "")), None)
 
 
-def add_node(builder: TopologyBuilder, key: Hashable, attributes: Mapping[str, Any], label: object = None) -> None:
+def add_node(
+    builder: TopologyBuilder, key: Hashable, attributes: Mapping[str, Any], label: object = None
+) -> None:
     position = _first(attributes, "pos")
     if not (hasattr(position, "__len__") and len(position) == 2 and not isinstance(position, str | dict)):
         position = (_first(attributes, "longitude", "lon", "x"), _first(attributes, "latitude", "lat", "y"))

@@ -101,7 +101,13 @@ class TopologyBuilder:
                 self.node(key)
 
     def link(
-        self, tail: Hashable, head: Hashable, capacity: object = None, weight: object = None, *, directed: bool
+        self,
+        tail: Hashable,
+        head: Hashable,
+        capacity: object = None,
+        weight: object = None,
+        *,
+        directed: bool,
     ) -> None:
         """Add a link. Parallel links add their capacities and keep the least weight."""
         source, target = self._name(tail), self._name(head)
@@ -113,7 +119,9 @@ class TopologyBuilder:
             self._repairs["self-loops were dropped"] += 1
             return
         if not WEIGHT_RANGE[0] <= arc.weight <= WEIGHT_RANGE[1]:
-            raise InputError(f"a weight must be from {WEIGHT_RANGE[0]} to {WEIGHT_RANGE[1]:,.0f}, not {weight}")
+            raise InputError(
+                f"a weight must be from {WEIGHT_RANGE[0]} to {WEIGHT_RANGE[1]:,.0f}, not {weight}"
+            )
         links = self.topology.links
         if twin := links.get((source, target)):
             self._repairs["parallel links were merged (capacities added, least weight kept)"] += 1

@@ -19,7 +19,9 @@ def read(root: Element) -> Topology:
             if key.attributes.get("for", "all") in (element.tag, "all")
         }
         values |= {data.attribute("key"): data.text for data in element.all("data")}
-        return {keys[key].attributes.get("attr.name", key) if key in keys else key: values[key] for key in values}
+        return {
+            keys[key].attributes.get("attr.name", key) if key in keys else key: values[key] for key in values
+        }
 
     builder = TopologyBuilder("graphml")
     for node in graphs[0].all("node"):

@@ -40,7 +40,9 @@ def read(text: str) -> Topology:
                 raise InputError("a link needs a source and a target")
             add_link(builder, str(edge["source"]), str(edge["target"]), edge, directed)
     with at("graph.demands"):
-        for source, row in _table(_table(document.get("graph") or {}).get("demands") or {}, fold=False).items():
+        for source, row in _table(
+            _table(document.get("graph") or {}).get("demands") or {}, fold=False
+        ).items():
             for destination, value in _table(row, fold=False).items():
                 builder.demand(source, destination, value)
     return builder.finish()

@@ -22,7 +22,9 @@ def _sections(text: str) -> dict[str, _Rows]:
             sections[name], announced[name] = [], int(heading[2])
         elif name and (sections[name] or fields[0].lower() != "label"):
             if len(fields) != len(_COLUMNS[name].split()):
-                raise InputError(f"line {number}: expected the columns '{_COLUMNS[name]}', found {line[:60]!r}")
+                raise InputError(
+                    f"line {number}: expected the columns '{_COLUMNS[name]}', found {line[:60]!r}"
+                )
             sections[name].append((number, fields))
     for name, rows in sections.items():
         if len(rows) != announced[name]:

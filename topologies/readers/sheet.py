@@ -62,18 +62,23 @@ class Sheet:
             match[1]
             for row in self.rows
             for cell in row.cells
-            if (match := re.fullmatch(r"[0-9.,]*[0-9]([.,])[0-9]+", cell)) and not self._grouped(cell, match[1])
+            if (match := re.fullmatch(r"[0-9.,]*[0-9]([.,])[0-9]+", cell))
+            and not self._grouped(cell, match[1])
         }
 
     @staticmethod
     def _grouped(cell: str, mark: str) -> bool:
-        return bool(re.fullmatch(_GROUPED.format(mark=re.escape(mark), point="[.]" if mark == "," else ","), cell))
+        return bool(
+            re.fullmatch(_GROUPED.format(mark=re.escape(mark), point="[.]" if mark == "," else ","), cell)
+        )
 
     def number(self, cell: str, what: str) -> float:
         """Read 1.5, 1,5, 1,234.5 or 1.234,5. For 1,234 the rest of the file must settle which it is."""
         cell = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))", "", cell)
         for mark, point in (",.", ".,"):
-            if self._grouped(cell, mark) and (point in cell or cell.count(mark) > 1 or self._points == {point}):
+            if self._grouped(cell, mark) and (
+                point in cell or cell.count(mark) > 1 or self._points == {point}
+            ):
                 return amount(cell.replace(mark, "").replace(",", "."), what)
         doubtful = "." if self.separator == ";" else ","  # semicolons go with decimal commas
         if self._grouped(cell, doubtful) and self._points != {doubtful}:

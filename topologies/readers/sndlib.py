@@ -73,7 +73,9 @@ def _fields(pattern: re.Pattern[str], line: str, expected: str) -> tuple[str, ..
 def read_native(text: str) -> Topology:
     sections = _sections(text)
     meta = (line.partition("=") for _, line in sections.get("META", []))
-    builder = _builder("sndlib", next((unit.strip() for key, _, unit in meta if key.strip().lower() == "unit"), None))
+    builder = _builder(
+        "sndlib", next((unit.strip() for key, _, unit in meta if key.strip().lower() == "unit"), None)
+    )
     for number, line in sections.get("NODES", []):
         with at(f"line {number}"):
             name, x, y = _fields(_NODE, line, "name ( x y )")
@@ -81,7 +83,9 @@ def read_native(text: str) -> Topology:
     links = []
     for number, line in sections.get("LINKS", []):
         with at(f"line {number}"):
-            source, target, installed, modules = _fields(_LINK, line, "id ( source target ) capacity, 3 costs ( modules )")
+            source, target, installed, modules = _fields(
+                _LINK, line, "id ( source target ) capacity, 3 costs ( modules )"
+            )
             links.append(_Link(number, source, target, installed, bool(modules.strip())))
     for number, line in sections.get("DEMANDS", []):
         with at(f"line {number}"):
@@ -93,7 +97,9 @@ def read_xml(root: Element) -> Topology:
     builder = _builder("sndlib-xml", root.value("meta", "unit"))
     for node in root.all("networkstructure", "nodes", "node"):
         with at(f"line {node.line}"):
-            builder.node(node.attribute("id"), None, node.value("coordinates", "x"), node.value("coordinates", "y"))
+            builder.node(
+                node.attribute("id"), None, node.value("coordinates", "x"), node.value("coordinates", "y")
+            )
     for demand in root.all("demands", "demand"):
         with at(f"line {demand.line}"):
             builder.demand(demand.value("source"), demand.value("target"), demand.value("demandvalue"))

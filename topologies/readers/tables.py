@@ -71,7 +71,9 @@ def _read_list(sheet: Sheet, heading: Row, columns: dict[str, int], rows: list[R
         with at(f"line {row.line}"):
             source, target = row.cell(columns["source"]), row.cell(columns["target"])
             if len(row.cells) <= max(columns.values()) or any(row.cells[len(heading.cells) :]):
-                raise InputError(f"expected {len(heading.cells)} cells as in the heading, found {len(row.cells)}")
+                raise InputError(
+                    f"expected {len(heading.cells)} cells as in the heading, found {len(row.cells)}"
+                )
             if not source or not target:
                 raise InputError("a source or target is missing")
             builder.mention(source, target)
@@ -88,7 +90,9 @@ def _read_list(sheet: Sheet, heading: Row, columns: dict[str, int], rows: list[R
             if flag and flag not in _TRUTH:
                 raise InputError(f"directed must be true or false, not {flag[:40]!r}")
             directed = _TRUTH[flag] if flag else (target, source) in listed
-            builder.link(source, target, value, sheet.number(weight, "a weight") if weight else None, directed=directed)
+            builder.link(
+                source, target, value, sheet.number(weight, "a weight") if weight else None, directed=directed
+            )
     return builder.finish()
 
 

@@ -39,7 +39,9 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     encoding = encoding or _marked_encoding(data)
     if encoding is None:
         encoding = "cp1252"
-        notes.append("the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8")
+        notes.append(
+            "the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
+        )
     try:
         text = data.decode(encoding)
     except LookupError:

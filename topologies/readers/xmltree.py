@@ -72,7 +72,9 @@ def parse(text: str) -> Element:
     try:
         builder.parser.parse(io.BytesIO(text.encode()))
     except SAXParseException as error:
-        raise InputError(f"line {error.getLineNumber()}: broken or cut-off XML ({error.getMessage()})") from None
+        raise InputError(
+            f"line {error.getLineNumber()}: broken or cut-off XML ({error.getMessage()})"
+        ) from None
     except DefusedXmlException:
         line = builder.parser.getLineNumber()
         raise InputError(f"line {line}: XML entities are not expanded; remove the DOCTYPE") from None

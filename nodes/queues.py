@@ -1,0 +1,34 @@
+"""A node's queues: one FIFO of batches for each class."""
+
+from collections import defaultdict, deque
+
+
+class ClassQueues:
+    """`backlog[k]` is always the number of packets in class k's batches."""
+
+    def __init__(self, classes: int) -> None:
+        self.backlog = [0] * classes
+        self._batches: defaultdict[int, deque[tuple[int, int, int]]] = defaultdict(deque)
+
+    def push(self, batch: tuple[int, int, int]) -> None:
+        """Add (class, arrival slot, count) at the back."""
+        k, born, count = batch
+        self.backlog[k] += count
+        batches = self._batches[k]
+        if batches and batches[-1][1] == born:
+            batches[-1] = (k, born, batches[-1][2] + count)
+        else:
+            batches.append(batch)
+
+    def pop(self, k: int, packets: int, into: list[tuple[int, int, int]]) -> None:
+        """Move the first `packets` of a class, which must be there, to a list of batches."""
+        self.backlog[k] -= packets
+        batches = self._batches[k]
+        while packets:
+            _, born, count = batches[0]
+            if count > packets:
+                batches[0] = (k, born, count - packets)
+                into.append((k, born, packets))
+                return
+            into.append(batches.popleft())
+            packets -= count

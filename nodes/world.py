@@ -1,0 +1,67 @@
+"""What surrounds the agents: the physical state of the network, and the instruments watching it."""
+
+import typing
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from topologies.errors import PluginError
+from topologies.network import Network
+from topologies.traffic import Traffic
+
+EXCHANGE, COMMAND, TRANSMIT, CUT_THROUGH = range(4)
+STEP_NAMES = ("exchange", "command", "transmit", "cut-through")
+
+Evidence = tuple[int, int, int, int]
+"""A message that an agent relies on: its id, kind, sender and the slot in which it was sent."""
+
+
+class Tracer(typing.Protocol):
+    """Told of everything that happens. It must copy what it keeps, since agents reuse their lists."""
+
+    def message(
+        self,
+        number: int,
+        slot: int,
+        step: int,
+        kind: int,
+        sender: int,
+        receiver: int,
+        payload: bytes,
+        deliveries: Sequence[int],
+    ) -> None: ...
+
+    def decision(
+        self, slot: int, node: int, by: int, backlog: Sequence[int] | None, offers: Iterable[tuple[int, int, int]],
+        reasons: Mapping[str, Any], evidence: Sequence[Evidence],
+    ) -> None: ...  # fmt: skip
+
+    def arrival(self, slot: int, node: int, k: int, packets: int) -> None: ...
+
+    def drop(self, slot: int, node: int, k: int, packets: int, cause: str) -> None: ...
+
+    def event(self, slot: int, what: str, nodes: Sequence[int]) -> None: ...
+
+
+class Meter:
+    """Counts packets, by class, as they leave the network."""
+
+    def __init__(self, classes: int) -> None:
+        self.delivered, self.dropped = [0] * classes, [0] * classes
+        self.exit_slots = [0] * classes  # summed over packets; gives the backlog's time integral
+        self.ages: list[defaultdict[int, int]] = [defaultdict(int) for _ in range(classes)]
+
+
+class World:
+    """An agent reads only its own part: its flows' arrivals and its links' capacities."""
+
+    def __init__(self, network: Network, traffic: Traffic, tracer: Tracer | None) -> None:
+        self.network, self.traffic, self.tracer = network, traffic, tracer
+        self.slot = 0
+        self.arrivals: Sequence[int] = ()  # this slot's, by flow
+        self.capacity = [[network.links[link].capacity for link in links] for links in network.outgoing]
+        self.meter = Meter(len(traffic.classes))
+        self.faults: list[PluginError] = []
+        self.flows_at: list[list[tuple[int, int]]] = [[] for _ in network.nodes]  # flow, class
+        for number, flow in enumerate(traffic.flows):
+            self.flows_at[network.node(flow.source)].append((number, traffic.class_of[number]))

@@ -1,0 +1,1 @@
+"""Controllers for the nodes that the operator runs."""

@@ -1,0 +1,23 @@
+"""MaxWeight on real queues, which takes every node to be as cooperative as itself."""
+
+from pydantic import Field
+
+from protocols.contract import Options, View
+from protocols.underlay.backpressure import Backpressure
+
+
+class MaxWeight(Backpressure):
+    """Backpressure at the overlay nodes."""
+
+
+class BiasOptions(Options):
+    bias: int = Field(default=20, ge=0, le=10**6)
+
+
+class MaxWeightBiased(Backpressure):
+    """MaxWeight with a fixed number of packets added to each queue per hop to its destination."""
+
+    Options = BiasOptions
+
+    def routes_changed(self, view: View) -> None:
+        self.penalty = [[-self.options.bias * hops for hops in row] for row in view.progress]

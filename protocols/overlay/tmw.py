@@ -1,0 +1,74 @@
+"""Tracking-MaxWeight: Algorithm 1 of Liang and Modiano (arXiv:1901.01517), one node at a time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from protocols.contract import Configurable, Node, View
+from protocols.rules import Array, rule, zeros
+from protocols.underlay.backpressure import max_weight
+
+Offers = list[tuple[int, int, int]]
+
+
+@rule
+def advance_virtual(virtual_backlog: Array, change: Array, absorbed: Array) -> None:
+    """X ← [X + a + Σ g_in − Σ g_out]⁺, with `change` holding the sum. A destination keeps X = 0."""
+    for k in range(len(change)):
+        if change[k]:
+            virtual_backlog[k] = 0 if absorbed[k] else max(0, virtual_backlog[k] + change[k])
+            change[k] = 0
+
+
+class Ledger:
+    """One node's virtual queues, kept by the node itself or by the agent that tracks it.
+
+    `virtual_backlog[k]` is the paper's X. `tracking_debt[port][k]` is its Y: what the node was
+    imagined to send, less what it did send. Y stays 0 at a controlled node.
+    """
+
+    def __init__(self, node: Node, controlled: bool, options: Any) -> None:
+        ports, classes = len(node.links), len(node.classes)
+        self.node, self.controlled, self.options = node, controlled, options
+        self.heads = [link.target for link in node.links]
+        self.absorbed = [each.destination == node.name for each in node.classes]
+        self.virtual_backlog, self.change = [0] * classes, [0] * classes
+        self.tracking_debt, self.weights = zeros(ports, classes), zeros(ports, classes)
+        self.scores, self.picks = [0] * (ports * classes), [0] * (ports * classes)
+
+    def routes_changed(self, view: View) -> None:
+        """Plain TMW pays no attention to routes."""
+
+    def imagine(self, virtual_backlogs: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
+        """This node's part of the maximisation: the paper's g."""
+        offers: Offers = []
+        max_weight(
+            self.virtual_backlog,
+            virtual_backlogs,
+            self.heads,
+            self.tracking_debt,
+            capacity,
+            self.node.one_link,
+            False,
+            self.weights,
+            self.scores,
+            self.picks,
+            offers,
+        )
+        return offers
+
+    def act(self, imagined: Offers, backlog: Sequence[int], capacity: Sequence[int]) -> Offers:
+        """A controlled node's real offers."""
+        return imagined
+
+    def explain(self) -> dict[str, Any]:
+        reasons = {"weights": self.weights, "X": self.virtual_backlog}
+        return reasons if self.controlled else reasons | {"Y": self.tracking_debt}
+
+
+class Tmw(Configurable):
+    """Tracking-MaxWeight, as the paper has it."""
+
+    ledger_type = Ledger
+
+    def ledger(self, node: Node, controlled: bool) -> Ledger:
+        return self.ledger_type(node, controlled, self.options)

@@ -1,0 +1,174 @@
+"""What can happen in one slot of a network, as far as link capacities tell.
+
+A *queue* is a (node, class) that packets can reach, and a *lane* a (link, class) that they can
+use. A *move* is one action of the overlay together with one outcome of everything uncontrolled.
+"""
+
+import itertools
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topologies.errors import InputError
+from topologies.network import Network
+from topologies.traffic import Traffic
+
+MAX_STATES = 300_000
+MAX_MOVES = 20_000
+MAX_TRANSITIONS = 10_000_000
+
+Counts = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Moves:
+    actions: list[Counts]  # packets offered on each lane, busiest first
+    exposures: list[int]  # by action; equal where the uncontrolled side sees no difference
+    starts: NDArray[np.int64]  # action a's moves are starts[a] to starts[a + 1]
+    sent: NDArray[np.int64]  # by move and lane
+    needs: NDArray[np.int64]  # by move and queue: the least backlog that allows the move
+    changes: NDArray[np.int64]  # by move and queue
+
+
+class Layout:
+    def __init__(
+        self, network: Network, traffic: Traffic, overlay: Collection[int], cut_through: Collection[int]
+    ) -> None:
+        self.network, self.overlay, self.cut_through = network, overlay, cut_through
+        self.sources = sorted(
+            {(network.node(f.source), k) for f, k in zip(traffic.flows, traffic.class_of, strict=True)}
+        )
+        reached, frontier, lanes = set(self.sources), list(self.sources), []
+        for node, k in frontier:
+            for link in network.outgoing[node]:
+                if network.links[link].capacity:
+                    lanes.append((link, k))
+                    queue = (network.heads[link], k)
+                    if queue not in reached and network.links[link].target != traffic.classes[k].destination:
+                        reached.add(queue)
+                        frontier.append(queue)
+        self.queues, self.lanes = sorted(reached), sorted(lanes)
+
+    def state_count(self, truncation: int) -> int:
+        return math.comb(truncation - 1 + len(self.queues), len(self.queues))
+
+    def check_size(self, truncation: int) -> None:
+        """Refuse a problem that is too large, before any table is allocated."""
+        if excess := self._excess(truncation):
+            fits, fails = 1, truncation
+            while fails - fits > 1:
+                middle = (fits + fails) // 2
+                fits, fails = (fits, middle) if self._excess(middle) else (middle, fails)
+            fix = (
+                f"the largest truncation that fits is {fits}"
+                if fits > 1
+                else "no truncation fits; use tmw-plus"
+            )
+            raise InputError(
+                f"tucrl: {len(self.queues)} queues at truncation {truncation} give {excess}; {fix}"
+            )
+
+    def _excess(self, truncation: int) -> str | None:
+        def over(count: int, what: str, limit: int) -> str:
+            shown = f"{count:,}" if count < 10**15 else f"about 10^{round(math.log10(count))}"
+            return f"{shown} {what}, over the limit of {limit:,}"
+
+        if (states := self.state_count(truncation)) > MAX_STATES:
+            return over(states, "states", MAX_STATES)
+        if (moves := self._most_moves(truncation)) > MAX_MOVES:
+            return f"{states:,} states and " + over(moves, "combinations of transmissions", MAX_MOVES)
+        needed = self.moves(truncation).needs.sum(axis=1).tolist()
+        transitions = sum(self.state_count(truncation - need) for need in needed if need < truncation)
+        if transitions > MAX_TRANSITIONS:
+            return f"{states:,} states and " + over(transitions, "transitions", MAX_TRANSITIONS)
+        return None
+
+    def _lanes_by_link(self, node: int) -> dict[int, list[int]]:
+        by_link: dict[int, list[int]] = {}
+        for lane, (link, _) in enumerate(self.lanes):
+            if self.network.tails[link] == node:
+                by_link.setdefault(link, []).append(lane)
+        return by_link
+
+    def _is_unsure(self, link: int) -> bool:
+        """Whether a controlled link may carry less than it is offered."""
+        return self.network.tails[link] in self.overlay and self.network.links[link].varies
+
+    def _most_moves(self, truncation: int) -> int:
+        total = 1
+        for node in sorted({node for node, _ in self.queues}):
+            ways = []
+            for link, lanes in self._lanes_by_link(node).items():
+                parts = len(lanes) * (1 + self._is_unsure(link))
+                ways.append(math.comb(min(self.network.links[link].capacity, truncation - 1) + parts, parts))
+            total *= 1 + sum(way - 1 for way in ways) if self.network.one_link else math.prod(ways)
+        return total
+
+    def _transmissions(self, nodes: Collection[int], truncation: int) -> NDArray[np.int64]:
+        """Every way in which these nodes can load their lanes."""
+        choices = []
+        for node in sorted(nodes):
+            by_link = [
+                [
+                    dict(zip(lanes, load, strict=True))
+                    for load in _loads(len(lanes), min(self.network.links[link].capacity, truncation - 1))
+                ]
+                for link, lanes in self._lanes_by_link(node).items()
+            ]
+            choices += (
+                [[{}, *(load for loads in by_link for load in loads[1:])]]
+                if self.network.one_link
+                else by_link
+            )
+        merged = (
+            {lane: n for load in loads for lane, n in load.items()} for loads in itertools.product(*choices)
+        )
+        return np.array(
+            [[load.get(lane, 0) for lane in range(len(self.lanes))] for load in merged], dtype=np.int64
+        )
+
+    def moves(self, truncation: int) -> Moves:
+        network = self.network
+        leaves, joins = (
+            np.array(
+                [[queue == (ends[link], k) for queue in self.queues] for link, k in self.lanes],
+                dtype=np.int64,
+            )
+            for ends in (network.tails, network.heads)
+        )
+        late = np.array([node in self.cut_through for node, _ in self.queues])
+        early = np.array([network.tails[link] not in self.cut_through for link, _ in self.lanes])
+        unsure = np.array([self._is_unsure(link) for link, _ in self.lanes])
+        exposed = unsure | (joins @ late > 0)
+
+        holders = {node for node, _ in self.queues}
+        actions = self._transmissions(holders & set(self.overlay), truncation)
+        actions = actions[np.argsort(-actions.sum(axis=1), kind="stable")]
+        uncontrolled = self._transmissions(holders - set(self.overlay), truncation)
+        sent, needs = [], []
+        for action in actions:
+            carried = itertools.product(
+                *(range(n + 1) if doubt else [n] for n, doubt in zip(action, unsure, strict=True))
+            )
+            outcomes = np.concatenate([uncontrolled + part for part in carried])
+            just_received = (outcomes * early) @ joins * late
+            sent.append(outcomes)
+            needs.append(np.maximum(np.maximum(outcomes, action) @ leaves - just_received, 0))
+        everything = np.concatenate(sent)
+        return Moves(
+            [tuple(action) for action in actions.tolist()],
+            np.unique(actions * exposed, axis=0, return_inverse=True)[1].ravel().tolist(),
+            np.cumsum([0, *map(len, sent)]),
+            everything,
+            np.concatenate(needs),
+            everything @ (joins - leaves),
+        )
+
+
+def _loads(parts: int, most: int) -> Iterator[Counts]:
+    """All tuples of `parts` counts that sum to at most `most`, zeros first."""
+    for bars in itertools.combinations(range(most + parts), parts):
+        yield tuple(bar - before - 1 for before, bar in itertools.pairwise((-1, *bars)))
