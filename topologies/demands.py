@@ -54,4 +54,6 @@ def saturating_scale(network: Network, demands: Mapping[Pair, float]) -> float:
     ]
     if network.one_link:
         use = [sum(use[link] for link in links) for links in network.outgoing]
+    if not any(use):
+        raise InputError("no demand has a path, so the traffic cannot be scaled to the network")
     return 1 / max(use)

@@ -19,6 +19,8 @@ class PluginError(OverlaylabError):
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the complaint about a name, with the closest known one as the fix."""
+    if isinstance(name, str) and len(name) > 200:
+        name = name[:200] + "..."
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(str(name).casefold()[:200], by_folded, n=1)
     if close:

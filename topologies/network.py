@@ -64,6 +64,9 @@ class Network:
         self.tails = [self.numbers[link.source] for link in self.links]
         self.heads = [self.numbers[link.target] for link in self.links]
         self.link_numbers = {pair: n for n, pair in enumerate(zip(self.tails, self.heads, strict=True))}
+        for number, pair in enumerate(zip(self.tails, self.heads, strict=True)):
+            if self.link_numbers[pair] != number:
+                raise InputError(f"link {self.links[number].name} is given twice")
         self.outgoing: list[list[int]] = [[] for _ in self.nodes]
         self.incoming: list[list[int]] = [[] for _ in self.nodes]
         for (tail, head), number in self.link_numbers.items():

@@ -36,8 +36,10 @@ def shortest_routes(
         ports: list[tuple[int, ...]] = [()] * count
         for n in usable:
             tail, head = network.tails[n], network.heads[n]
+            if head not in cost or cost[head] >= cost[tail]:  # the tolerance below must not make a loop
+                continue
             # Fractional weights sum with rounding error, which must not split a tie.
-            if head in cost and math.isclose(cost[tail], cost[head] + network.links[n].weight, rel_tol=1e-13):
+            if math.isclose(cost[tail], cost[head] + network.links[n].weight, rel_tol=1e-13):
                 ports[tail] += (network.port(n),)
         routes[destination] = Routes(
             [cost.get(node, math.inf) for node in range(count)],

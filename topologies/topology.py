@@ -1,6 +1,7 @@
 """A topology as a file gives it: in the file's own units, with whatever it leaves out left out."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -11,7 +12,9 @@ from topologies.errors import InputError, some, unknown
 
 MAX_NODES = 10_000
 MAX_LINKS = 200_000
-WEIGHT_RANGE = (1e-3, 1e7)  # wider, and a small weight would vanish in a path's rounding error
+# The top is IS-IS's largest metric. Much wider, and a small weight would vanish in a path's rounding error.
+WEIGHT_RANGE = (1e-3, 2.0**24)
+AMOUNT_RANGE = (1e-100, 1e100)  # so that no sum or ratio overflows
 
 Pair = tuple[str, str]
 
@@ -56,13 +59,25 @@ def amount(value: object, what: str, signed: bool = False) -> float:
     except ValueError:
         raise InputError(f"{what} must be a number, not {str(value)[:40]!r}") from None
     if not math.isfinite(number) or (number < 0 and not signed):
-        raise InputError(f"{what} must be finite{'' if signed else ' and not negative'}, not {value}")
+        raise InputError(f"{what} must be finite{'' if signed else ' and not negative'}, not {number}")
+    if number and not AMOUNT_RANGE[0] <= abs(number) <= AMOUNT_RANGE[1]:
+        raise InputError(f"{what} must be 0 or from {AMOUNT_RANGE[0]} to {AMOUNT_RANGE[1]}, not {number}")
     return number
+
+
+def check_size(nodes: int = 0, links: int = 0) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(f"more than {MAX_NODES:,} nodes, which is the limit")
+    if links > MAX_LINKS:
+        raise InputError(f"more than {MAX_LINKS:,} directed links, which is the limit")
 
 
 def clean_name(label: object) -> str:
     """One line of printable text."""
-    return " ".join("".join(c if c.isprintable() else " " for c in str(label)).split())
+    text = unicodedata.normalize("NFC", str(label))
+    if not text.isprintable():  # the two joiners are part of Persian and Indic spelling
+        text = "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in text)
+    return " ".join(text.split())
 
 
 class TopologyBuilder:
@@ -72,22 +87,25 @@ class TopologyBuilder:
         self.topology = Topology(format, unit=unit, bit_rates=bit_rates or unit is not None)
         self._names: dict[Hashable, str] = {}
         self._taken: set[str] = set()
+        self._copies: Counter[str] = Counter()
         self._repairs: Counter[str] = Counter()
+
+    def note(self, repair: str, count: int = 1) -> None:
+        """Count something that the user should hear of once."""
+        self._repairs[repair] += count
 
     def node(self, key: Hashable, label: object = None, x: object = None, y: object = None) -> None:
         """Declare a node. Links refer to it by `key`; users by its label, made unique."""
         if key in self._names:
             raise InputError(f"node {key!r} is declared twice")
-        if len(self._names) >= MAX_NODES:
-            raise InputError(f"more than {MAX_NODES:,} nodes, which is the limit")
+        check_size(nodes=len(self._names) + 1)
         name = base = clean_name("" if label is None else label) or clean_name(key)
         if not name:
             raise InputError("a node has no name")
-        copy = 1
         while name in self._taken:
-            copy += 1
-            name = f"{base} ({copy})"
-        self._repairs["repeated node names were numbered, as in 'London (2)'"] += copy > 1
+            self._copies[base] += 1
+            name = f"{base} ({self._copies[base] + 1})"
+        self.note("repeated node names were numbered, as in 'London (2)'", name != base)
         self._names[key] = name
         self._taken.add(name)
         self.topology.nodes.append(name)
@@ -116,36 +134,37 @@ class TopologyBuilder:
             1.0 if weight is None else amount(weight, "a weight"),
         )
         if source == target:
-            self._repairs["self-loops were dropped"] += 1
+            self.note("self-loops were dropped")
             return
         if not WEIGHT_RANGE[0] <= arc.weight <= WEIGHT_RANGE[1]:
             raise InputError(
                 f"a weight must be from {WEIGHT_RANGE[0]} to {WEIGHT_RANGE[1]:,.0f}, not {weight}"
             )
         links = self.topology.links
-        if twin := links.get((source, target)):
-            self._repairs["parallel links were merged (capacities added, least weight kept)"] += 1
+        pairs = [(source, target)] if directed else [(source, target), (target, source)]
+        if twin := links.get(pairs[0]) or links.get(pairs[-1]):
+            self.note("parallel links were merged (capacities added, least weight kept)")
             partly_known = (twin.capacity is None) != (arc.capacity is None)
-            self._repairs["merged links count only the capacities that are given"] += partly_known
-        for pair in [(source, target)] if directed else [(source, target), (target, source)]:
+            self.note("merged links count only the capacities that are given", partly_known)
+        for pair in pairs:
             arcs = [arc, links[pair]] if pair in links else [arc]
             known = [each.capacity for each in arcs if each.capacity is not None]
             links[pair] = Arc(sum(known) if known else None, min(each.weight for each in arcs))
-        if len(links) > MAX_LINKS:
-            raise InputError(f"more than {MAX_LINKS:,} directed links, which is the limit")
+        check_size(links=len(links))
 
     def demand(self, source: Hashable, destination: Hashable, value: object) -> None:
         """Add a demand. Repeated pairs add up."""
         pair, rate = (self._name(source), self._name(destination)), amount(value, "a demand")
         if rate and pair[0] == pair[1]:
-            self._repairs["demands from a node to itself were dropped"] += 1
+            self.note("demands from a node to itself were dropped")
         elif rate:
             self.topology.demands[pair] = self.topology.demands.get(pair, 0.0) + rate
 
     def finish(self) -> Topology:
         topology = self.topology
         if not topology.nodes:
-            raise InputError("no nodes found; is this a topology or a traffic matrix?")
+            place = "" if topology.format == "networkx" else "line 1: "
+            raise InputError(f"{place}no nodes found; is this a topology or a traffic matrix?")
         topology.notes += [f"{repair}: {count}" for repair, count in self._repairs.items() if count]
         if topology.links and len(parts := topology.parts()) > 1:
             cut_off = some([node for part in parts[1:] for node in part])

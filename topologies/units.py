@@ -1,5 +1,6 @@
 """The one rule that turns a file's capacities into whole packets per slot."""
 
+import math
 from dataclasses import dataclass
 
 from topologies.errors import InputError
@@ -27,17 +28,19 @@ def quantise(topology: Topology, unit: float | None = None) -> Quantised:
     Without a unit, bit rates are scaled so that the slowest link carries 20 packets per slot
     (less if the fastest would pass the limit), and plain numbers are packets per slot already.
     """
+    if unit is not None and not 0 < unit < math.inf:
+        raise InputError(f"network.unit must be a positive number, not {unit}")
     given = {pair: arc.capacity for pair, arc in topology.links.items() if arc.capacity is not None}
     positive = [capacity for capacity in given.values() if capacity]
     if not positive:
         return Quantised(dict.fromkeys(given, 0), unit, 0.0)
+    fitting = max(min(positive) / SLOWEST_LINK, max(positive) / MAX_PACKETS_PER_SLOT)
     if unit is None:
-        scaled = max(min(positive) / SLOWEST_LINK, max(positive) / MAX_PACKETS_PER_SLOT)
-        unit = scaled if topology.bit_rates else 1.0
+        unit = fitting if topology.bit_rates else 1.0
     if max(positive) / unit > MAX_PACKETS_PER_SLOT + 0.5:
         raise InputError(
             f"a capacity of {max(positive) / unit:g} packets per slot is over the limit of "
-            f"{MAX_PACKETS_PER_SLOT:,}; if these are bit rates, set network.unit = {min(positive) / SLOWEST_LINK:g}"
+            f"{MAX_PACKETS_PER_SLOT:,}; if these are bit rates, set network.unit = {fitting:.9g}"
         )
     capacities = {pair: max(1, round(value / unit)) if value else 0 for pair, value in given.items()}
     error = max(abs(capacities[pair] * unit / value - 1) for pair, value in given.items() if value)

@@ -41,7 +41,7 @@ def _topohub_folder() -> Path:
 
 def _from_topohub(name: str) -> Topology:
     path = _topohub_folder() / f"{name}.json"
-    if not re.fullmatch(r"[\w/-]{1,100}", name) or not path.is_file():
+    if not re.fullmatch(r"\w[\w/-]{0,100}", name) or not path.is_file():
         raise InputError(unknown("topohub network", name, topohub_names()))
     return nodelink.read(read_text(path)[0])
 

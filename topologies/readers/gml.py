@@ -2,14 +2,18 @@
 
 import html
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 
 from topologies.errors import InputError, at
 from topologies.graphs import add_link, add_node
 from topologies.readers.text import MAX_NESTING, too_deep
-from topologies.topology import Topology, TopologyBuilder
+from topologies.topology import Topology, TopologyBuilder, check_size
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+
+_KEY = re.compile(r"[A-Za-z_][\w.-]*")
+_ENTITY = re.compile(r"&#?\w{1,32};")  # without the semicolon, HTML's rules would garble "R&regional"
 
 
 @dataclass
@@ -30,13 +34,14 @@ class _Block:
 
 def _parse(text: str) -> _Block:
     stack, key, line = [_Block("file", 1)], None, 1
+    seen: Counter[str] = Counter()
     for match in _TOKEN.finditer(text.rstrip()):
         token = match[0]
         if token[0] in "\n#":
             pass
         elif key is None and token == "]" and len(stack) > 1:
             stack.pop()
-        elif key is None and re.fullmatch(r"[A-Za-z_][\w.-]*", token):
+        elif key is None and _KEY.fullmatch(token):
             key = token.lower()
         elif key is None or token == "]":
             wanted = "a key" if key is None else f"a value for {key}"
@@ -44,11 +49,14 @@ def _parse(text: str) -> _Block:
         elif token == "[":
             if len(stack) > MAX_NESTING:
                 raise too_deep(line)
+            seen[key] += 1
+            with at(f"line {line}"):
+                check_size(seen["node"], seen["edge"])
             stack[-1].blocks.append(_Block(key, line))
             stack.append(stack[-1].blocks[-1])
             key = None
         else:
-            stack[-1].values[key] = html.unescape(token.strip('"'))
+            stack[-1].values[key] = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token.strip('"'))
             key = None
         line += token.count("\n")
     if len(stack) > 1:
@@ -66,7 +74,7 @@ def read(text: str) -> Topology:
         with at(f"line {node.line}"):
             drawn = next((block.values for block in node.all("graphics")), {})
             add_node(builder, node.required("id"), drawn | node.values)
-    directed = graphs[0].values.get("directed") == "1"
+    directed = graphs[0].values.get("directed", "").lower() in ("1", "true")
     for edge in graphs[0].all("edge"):
         with at(f"line {edge.line}"):
             add_link(builder, edge.required("source"), edge.required("target"), edge.values, directed)

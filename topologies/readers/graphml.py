@@ -10,19 +10,26 @@ def read(root: Element) -> Topology:
     graphs = list(root.all("graph"))
     if len(graphs) != 1:
         raise InputError(f"line {root.line}: expected one <graph>, found {len(graphs)}")
-    keys = {key.attributes.get("id", ""): key for key in root.all("key")}
-
-    def attributes(element: Element) -> dict[str, str | None]:
-        values = {
-            name: key.value("default")
-            for name, key in keys.items()
-            if key.attributes.get("for", "all") in (element.tag, "all")
+    keys = list(root.all("key"))
+    names = {key.attributes.get("id"): key.attributes.get("attr.name") for key in keys}
+    defaults = {
+        kind: {
+            key.attributes.get("attr.name") or key.attributes.get("id", ""): default
+            for key in keys
+            if key.attributes.get("for", "all") in (kind, "all") and (default := key.value("default"))
         }
-        values |= {data.attribute("key"): data.text for data in element.all("data")}
-        return {
-            keys[key].attributes.get("attr.name", key) if key in keys else key: values[key] for key in values
-        }
+        for kind in ("node", "edge")
+    }
 
+    def attributes(element: Element) -> dict[str, str]:
+        if any(element.all("graph")):
+            raise InputError("nested graphs are not supported; ungroup the nodes")
+        # Several keys may share a name: networkx writes one for each type that the values have.
+        given = ((data.attribute("key"), data.text) for data in element.all("data"))
+        return defaults[element.tag] | {names.get(key) or key: value for key, value in given}
+
+    for hyperedge in graphs[0].all("hyperedge"):
+        raise InputError(f"line {hyperedge.line}: hyperedges are not supported; use a node and plain edges")
     builder = TopologyBuilder("graphml")
     for node in graphs[0].all("node"):
         with at(f"line {node.line}"):

@@ -1,12 +1,50 @@
 """Node-link JSON, as networkx, D3 and topohub write it."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from topologies.errors import InputError, at
+from topologies.errors import InputError
 from topologies.graphs import add_link, add_node
-from topologies.readers.text import check_nesting
+from topologies.readers.text import brackets, check_nesting, line_at
 from topologies.topology import Topology, TopologyBuilder
+
+
+class _Document:
+    """Parsed JSON that can find the line of any of its objects."""
+
+    def __init__(self, text: str) -> None:
+        check_nesting(text)
+        self._text = text
+        self._objects: list[object] = []  # in the order of their closing braces
+        try:
+            self.root = json.loads(text, object_hook=self._keep)
+        except ValueError as error:
+            line, cause = getattr(error, "lineno", 1), getattr(error, "msg", "a number is too long")
+            raise InputError(f"line {line}: broken or cut-off JSON ({cause})") from None
+
+    def _keep(self, value: object) -> object:
+        self._objects.append(value)
+        return value
+
+    def _line(self, value: object) -> int:
+        opened, objects = [], iter(self._objects)
+        for token in brackets(self._text):
+            if token[0] == "{":
+                opened.append(token.start())
+            elif token[0] == "}":
+                start = opened.pop()
+                if next(objects) is value:
+                    return line_at(self._text, start)
+        return 1
+
+    @contextmanager
+    def at(self, value: object, place: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"line {self._line(value)}: {place}: {error}") from None
 
 
 def _table(value: Any, fold: bool = True) -> dict[str, Any]:
@@ -15,34 +53,35 @@ def _table(value: Any, fold: bool = True) -> dict[str, Any]:
     return {key.lower(): item for key, item in value.items()} if fold else value
 
 
+def _key(value: object) -> str:
+    """Keys are text because topohub numbers its nodes but keys its demands by string."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 def read(text: str) -> Topology:
-    check_nesting(text)
-    try:
-        parsed = json.loads(text)
-    except ValueError as error:
-        line = getattr(error, "lineno", 1)
-        raise InputError(f"line {line}: broken or cut-off JSON ({getattr(error, 'msg', error)})") from None
-    document = _table(parsed) if isinstance(parsed, dict) else {}
-    edges = "edges" if "edges" in document else "links"
-    if not isinstance(document.get("nodes"), list) or not isinstance(document.get(edges), list):
+    document = _Document(text)
+    top = _table(document.root) if isinstance(document.root, dict) else {}
+    edges = "edges" if "edges" in top else "links"
+    if not isinstance(top.get("nodes"), list) or not isinstance(top.get(edges), list):
         raise InputError('line 1: node-link JSON needs a list of "nodes" and a list of "edges" or "links"')
     builder = TopologyBuilder("node-link")
-    for index, entry in enumerate(document["nodes"]):
-        with at(f"nodes[{index}]"):
+    for index, entry in enumerate(top["nodes"]):
+        with document.at(entry, f"nodes[{index}]"):
             node = _table(entry)
-            # Keys are text because topohub numbers its nodes but keys its demands by string.
-            add_node(builder, str(node.get("id", index)), node)
-    directed = str(document.get("directed")).lower() in ("true", "1")
-    for index, entry in enumerate(document[edges]):
-        with at(f"{edges}[{index}]"):
+            add_node(builder, _key(node.get("id", index)), node)
+    directed = str(top.get("directed")).lower() in ("true", "1")
+    for index, entry in enumerate(top[edges]):
+        with document.at(entry, f"{edges}[{index}]"):
             edge = _table(entry)
             if "source" not in edge or "target" not in edge:
                 raise InputError("a link needs a source and a target")
-            add_link(builder, str(edge["source"]), str(edge["target"]), edge, directed)
-    with at("graph.demands"):
-        for source, row in _table(
-            _table(document.get("graph") or {}).get("demands") or {}, fold=False
-        ).items():
+            add_link(builder, _key(edge["source"]), _key(edge["target"]), edge, directed)
+    # Early networkx wrote the graph's attributes as a list of pairs.
+    graph = _table(top["graph"]) if isinstance(top.get("graph"), dict) else {}
+    with document.at(top.get("graph"), "graph.demands"):
+        demands = _table(graph.get("demands") or {}, fold=False)
+    for source, row in demands.items():
+        with document.at(row, "graph.demands"):
             for destination, value in _table(row, fold=False).items():
                 builder.demand(source, destination, value)
     return builder.finish()

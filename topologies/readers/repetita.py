@@ -4,7 +4,7 @@ import re
 
 from topologies.errors import InputError, at
 from topologies.readers.text import content_lines
-from topologies.topology import Topology, TopologyBuilder
+from topologies.topology import Topology, TopologyBuilder, check_size
 
 _COLUMNS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
 
@@ -19,7 +19,11 @@ def _sections(text: str) -> dict[str, _Rows]:
         fields = line.split()
         if heading := re.fullmatch(r"(NODES|EDGES|DEMANDS)\s+([0-9]{1,9})", line.upper()):
             name = heading[1]
+            if name in sections:
+                raise InputError(f"line {number}: a second {name} section; keep one in each file")
             sections[name], announced[name] = [], int(heading[2])
+            with at(f"line {number}"):
+                check_size(announced.get("NODES", 0), announced.get("EDGES", 0))
         elif name and (sections[name] or fields[0].lower() != "label"):
             if len(fields) != len(_COLUMNS[name].split()):
                 raise InputError(

@@ -11,8 +11,9 @@ _ROW = re.compile(r"([^\s;]*[^\s,;]) +([^\s;]*[^\s,;]) +([0-9]+(?:[.,][0-9]+)?)"
 
 
 def recognises(lines: list[str]) -> bool:
-    rows = [line for line in lines if len(line) < 1000 and _ROW.fullmatch(line)]
-    return 2 * len(rows) >= len(lines) and not re.match(r"(source|from|src)\b", lines[0], re.IGNORECASE)
+    others = [line for line in lines if len(line) > 1000 or not _ROW.fullmatch(line)]
+    headed = any(re.match(r"(source|from|src|origin|node_?[1a])\b", line, re.IGNORECASE) for line in others)
+    return 2 * len(others) <= len(lines) and not headed
 
 
 def read(text: str) -> Topology:

@@ -1,9 +1,12 @@
 """Delimited text as spreadsheets save it: any separator, decimal commas, titles and blank rows."""
 
+import contextlib
 import csv
+import functools
 import io
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,6 +15,9 @@ from topologies.errors import InputError
 from topologies.topology import amount
 
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+(?:{point}[0-9]+)?"
+# Dates and IP addresses repeat their mark, and say nothing about the file's numbers.
+_DECIMAL = re.compile(r"[0-9]+(?:(?:,[0-9]{3})+(?=\.)|(?:\.[0-9]{3})+(?=,))?([.,])[0-9]+")
+_END = "\0"
 
 
 class Row(NamedTuple):
@@ -22,27 +28,43 @@ class Row(NamedTuple):
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#")
+
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # An open quote swallows the rest of the file in silence; the missing end mark gives it away.
+    lines = itertools.chain(io.StringIO(text), [_END])
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
-            row = Row(reader.line_num, [cell.strip() for cell in cells])
-            if row.filled and not re.match(r"#|sep=", row.cells[0]):
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise InputError(f"line {line}: a quotation mark is never closed")
+            row = Row(line, [cell.strip() for cell in cells])
+            if any(row.cells) and not row.cells[0].startswith("sep="):
                 yield row
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: not a table ({error})") from None
+        raise InputError(f"line {line}: not a table ({error})") from None
 
 
 def _separator(text: str) -> str:
     """The separator that splits the most rows into the same number of cells."""
 
     def agreement(separator: str) -> int:
-        widths = Counter(len(row.cells) for row in itertools.islice(_rows(text, separator), 50))
-        return max((rows for width, rows in widths.items() if width > 1), default=0)
+        widths: Counter[int] = Counter()
+        rows = (row for row in _rows(text[:1_000_000], separator) if not row.is_comment)
+        with contextlib.suppress(InputError):  # the wrong separator can unbalance the quotes
+            for row in itertools.islice(rows, 50):
+                # In "a,<tab>b" the tab only pads.
+                widths[len(row.cells)] += not row.cells[0].endswith((",", ";"))
+        return max((count for width, count in widths.items() if width > 1), default=0)
 
     # Commas come late, since they may be decimal commas; spaces only if nothing else splits.
     best = max("\t;|,", key=agreement)
@@ -50,21 +72,24 @@ def _separator(text: str) -> str:
 
 
 class Sheet:
+    """`rows` leaves out blank rows and `comments`, the rows that start with #."""
+
     def __init__(self, text: str, separator: str | None = None) -> None:
         self.separator = separator or _separator(text)
-        self.rows = list(_rows(text, self.separator))
+        rows = list(_rows(text, self.separator))
+        self.rows = [row for row in rows if not row.is_comment]
+        self.comments = [row for row in rows if row.is_comment]
         if not self.rows:
             raise InputError("line 1: the file is empty")
         margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in self.rows)
         if margin:
             self.rows = [Row(row.line, row.cells[margin:]) for row in self.rows]
-        self._points = {
-            match[1]
-            for row in self.rows
-            for cell in row.cells
-            if (match := re.fullmatch(r"[0-9.,]*[0-9]([.,])[0-9]+", cell))
-            and not self._grouped(cell, match[1])
-        }
+
+    @functools.cached_property
+    def _points(self) -> set[str]:
+        """The marks that some cell uses as a decimal point beyond doubt."""
+        matches = (_DECIMAL.fullmatch(cell) for row in self.rows for cell in row.cells)
+        return {match[1] for match in matches if match and not self._grouped(match[0], match[1])}
 
     @staticmethod
     def _grouped(cell: str, mark: str) -> bool:
@@ -74,7 +99,9 @@ class Sheet:
 
     def number(self, cell: str, what: str) -> float:
         """Read 1.5, 1,5, 1,234.5 or 1.234,5. For 1,234 the rest of the file must settle which it is."""
-        cell = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))", "", cell)
+        if cell.isdecimal():
+            return amount(cell, what)
+        cell = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))", "", _narrow(cell))
         for mark, point in (",.", ".,"):
             if self._grouped(cell, mark) and (
                 point in cell or cell.count(mark) > 1 or self._points == {point}
@@ -84,6 +111,11 @@ class Sheet:
         if self._grouped(cell, doubtful) and self._points != {doubtful}:
             raise InputError(f"{what} {cell!r} could be a decimal or thousands; write it without grouping")
         return amount(cell.replace(",", ".") if re.fullmatch(r"[-+0-9]*,[0-9eE+-]+", cell) else cell, what)
+
+
+def _narrow(cell: str) -> str:
+    """Full-width digits and marks as plain ones. NFKC alone would also turn 10² into 102."""
+    return re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
 
 
 def looks_numeric(cell: str) -> bool:

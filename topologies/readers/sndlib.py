@@ -6,7 +6,7 @@ from typing import NamedTuple
 from topologies.errors import InputError, at
 from topologies.readers.text import content_lines
 from topologies.readers.xmltree import Element
-from topologies.topology import Topology, TopologyBuilder, amount
+from topologies.topology import Topology, TopologyBuilder, amount, check_size
 
 _UNITS = {"BITPERSEC": 1.0, "KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
 _NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\))?")
@@ -17,14 +17,17 @@ _DEMAND = re.compile(_PAIR + r"\S+\s+(\S+)\s+\S+")
 
 class _Link(NamedTuple):
     line: int
-    source: str | None
-    target: str | None
+    source: str
+    target: str
     installed: str | None
     has_modules: bool
 
 
 def _builder(format: str, unit: str | None) -> TopologyBuilder:
-    return TopologyBuilder(format, _UNITS.get((unit or "").upper()), bit_rates=True)
+    builder = TopologyBuilder(format, _UNITS.get((unit or "").upper()), bit_rates=True)
+    if unit and builder.topology.unit is None:
+        builder.topology.notes.append(f"the unit {unit[:40]!r} is not known; numbers are taken as they are")
+    return builder
 
 
 def _finish(builder: TopologyBuilder, links: list[_Link]) -> Topology:
@@ -48,13 +51,22 @@ def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
     sections: dict[str, list[tuple[int, str]]] = {}
     name, depth, number = "", 0, 0
     for number, line in content_lines(text):
-        if depth == 0 and (heading := re.match(r"(\w+)\s*\(", line)):
+        if comment := re.search(r"\s#", line):
+            line = line[: comment.start()].rstrip()
+        if depth == 0 and (heading := re.fullmatch(r"(\w+)\s*\(\s*\)?", line)):
             name = heading[1].upper()
+            if name in sections:
+                raise InputError(f"line {number}: a second {name} section; keep one in each file")
             sections[name] = []
         elif depth == 0 and sections:
             raise InputError(f"line {number}: expected a section such as 'LINKS (', found {line[:60]!r}")
         elif depth and line != ")":
+            # Only admissible paths nest over several lines.
+            if name in ("NODES", "LINKS", "DEMANDS") and line.count("(") != line.count(")"):
+                raise InputError(f"line {number}: the brackets do not match in {line[:60]!r}")
             sections[name].append((number, line))
+            with at(f"line {number}"):
+                check_size(len(sections.get("NODES", ())), len(sections.get("LINKS", ())))
         if sections:
             depth += line.count("(") - line.count(")")
     if depth:
@@ -102,15 +114,15 @@ def read_xml(root: Element) -> Topology:
             )
     for demand in root.all("demands", "demand"):
         with at(f"line {demand.line}"):
-            builder.demand(demand.value("source"), demand.value("target"), demand.value("demandvalue"))
-    links = [
-        _Link(
-            link.line,
-            link.value("source"),
-            link.value("target"),
-            link.value("preinstalledmodule", "capacity"),
-            any(link.all("additionalmodules", "addmodule")),
-        )
-        for link in root.all("networkstructure", "links", "link")
-    ]
+            builder.demand(
+                demand.required("source"), demand.required("target"), demand.required("demandvalue")
+            )
+    links = []
+    for link in root.all("networkstructure", "links", "link"):
+        with at(f"line {link.line}"):
+            installed = link.value("preinstalledmodule", "capacity")
+            for_sale = any(link.all("additionalmodules", "addmodule"))
+            links.append(
+                _Link(link.line, link.required("source"), link.required("target"), installed, for_sale)
+            )
     return _finish(builder, links)

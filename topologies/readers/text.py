@@ -11,6 +11,8 @@ from topologies.errors import InputError
 MAX_BYTES = 32 * 2**20
 MAX_NESTING = 32
 
+_FIX = "save the file as UTF-8, or name its code page in network.encoding"
+
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,29 +38,27 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     data, notes = read_bytes(path), []
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise InputError("line 1: this is an archive or a workbook; unpack it, or save the sheet as CSV")
-    encoding = encoding or _marked_encoding(data)
+    # A byte-order mark outranks the option, which one scenario applies to several files.
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _evident(data))
     if encoding is None:
+        _check_western(data)
         encoding = "cp1252"
-        notes.append(
-            "the file is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
-        )
+        notes.append(f"the file is not UTF-8 and was read as Windows-1252; if names look wrong, {_FIX}")
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: not valid {encoding} text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"line {line_at(text, text.index(chr(0)))}: this is binary data, not text")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), notes
+        raise InputError(f"line {line}: not valid {encoding} text; {_FIX}") from None
+    except (LookupError, ValueError):
+        raise InputError(f"line 1: unknown encoding {encoding!r}; {_FIX}") from None
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if binary := re.search("[\0\ud800-\udfff]", text):
+        raise InputError(f"line {line_at(text, binary.start())}: this is binary data, not text")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a")), notes
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+def _evident(data: bytes) -> str | None:
+    """The encoding of a file without a byte-order mark, if its bytes or its XML declaration show it."""
     start = data[:200]
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:
@@ -69,6 +69,16 @@ def _marked_encoding(data: bytes) -> str | None:
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?!utf)[\w-]+)", start, re.IGNORECASE)
         return declared[1].decode() if declared else None
     return "utf-8"
+
+
+def _check_western(data: bytes) -> None:
+    """Refuse what Windows-1252 would garble: damaged UTF-8, and whole words in another script."""
+    text = data.decode("utf-8", "replace")
+    if len(text.encode("ascii", "ignore")) + 2 * text.count("\ufffd") <= len(text):
+        raise InputError(f"line {line_at(text, text.index(chr(0xFFFD)))}: not valid UTF-8 text; {_FIX}")
+    if word := re.search(rb"[\x80-\xff]{4}", data):
+        line = data.count(b"\n", 0, word.start()) + 1
+        raise InputError(f"line {line}: neither UTF-8 nor Western European text; {_FIX}")
 
 
 def line_at(text: str, offset: int) -> int:
@@ -86,10 +96,16 @@ def too_deep(line: int) -> InputError:
     return InputError(f"line {line}: nested deeper than the limit of {MAX_NESTING} levels")
 
 
+def brackets(text: str) -> Iterator[re.Match[str]]:
+    """The brackets outside the strings and comments of JSON or TOML."""
+    tokens = re.finditer(r"""\"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*|([\[\]{}])""", text)
+    return (token for token in tokens if token[1])
+
+
 def check_nesting(text: str) -> None:
     """Refuse deep brackets in JSON or TOML before a recursive parser meets them."""
     depth = 0
-    for token in re.finditer(r"""\"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*|[\[\]{}]""", text):
-        depth += (token[0] in "[{") - (token[0] in "]}")
+    for token in brackets(text):
+        depth += 1 if token[0] in "[{" else -1
         if depth > MAX_NESTING:
             raise too_deep(line_at(text, token.start()))

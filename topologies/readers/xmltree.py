@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.sax import ContentHandler, SAXParseException
@@ -10,8 +11,9 @@ from xml.sax.xmlreader import AttributesImpl
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from topologies.errors import InputError
+from topologies.errors import InputError, at
 from topologies.readers.text import MAX_NESTING, too_deep
+from topologies.topology import check_size
 
 
 @dataclass
@@ -36,6 +38,11 @@ class Element:
     def value(self, *path: str) -> str | None:
         return next((element.text for element in self.all(*path)), None)
 
+    def required(self, tag: str) -> str:
+        if not (text := self.value(tag)):
+            raise InputError(f"<{self.tag}> has no <{tag}>")
+        return text
+
     def attribute(self, name: str) -> str:
         if name not in self.attributes:
             raise InputError(f"<{self.tag}> has no {name}")
@@ -48,6 +55,7 @@ class _TreeBuilder(ContentHandler):
         self.parser = create_parser()
         self.parser.setContentHandler(self)
         self.open = [Element("", 0)]
+        self.seen: Counter[str] = Counter()
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         line = self.parser.getLineNumber()
@@ -55,6 +63,10 @@ class _TreeBuilder(ContentHandler):
             raise too_deep(line)
         attributes = {key.lower(): value for key, value in attrs.items()}
         element = Element(name.rpartition(":")[2].lower(), line, attributes)
+        self.seen[element.tag] += 1
+        if element.tag in ("node", "edge", "link"):
+            with at(f"line {line}"):
+                check_size(self.seen["node"], self.seen["edge"] + self.seen["link"])
         self.open[-1].children.append(element)
         self.open.append(element)
 
