@@ -62,8 +62,12 @@ class NodeAgent(Agent):
         self.watchers: list[int] = []
         self.handlers[Data] = self._take_data
 
-    def reroute(self, database: LinkStateDatabase, trackers: dict[int, int]) -> None:
-        """Called before the first slot and on each reconvergence, with each node's tracking agent."""
+    def assign(self, trackers: dict[int, int]) -> None:
+        """Called before the first slot and after each event, with each node's tracking agent."""
+        raise NotImplementedError
+
+    def reroute(self, database: LinkStateDatabase) -> None:
+        """Called after `assign`, before the first slot and whenever routes may have changed."""
         raise NotImplementedError
 
     def settle(self) -> None:
@@ -109,7 +113,7 @@ class NodeAgent(Agent):
     def drop(self, k: int, packets: int, cause: str) -> None:
         world = self.world
         world.meter.dropped[k] += packets
-        world.meter.exit_slots[k] += packets * world.slot
+        world.meter.exit_offsets[k] += packets * (world.slot - world.meter.origin)
         if world.tracer:
             world.tracer.drop(world.slot, self.number, k, packets, cause)
 
@@ -130,7 +134,7 @@ class NodeAgent(Agent):
                 k, born, count = batch
                 meter = self.world.meter
                 meter.delivered[k] += count
-                meter.exit_slots[k] += count * slot
+                meter.exit_offsets[k] += count * (slot - meter.origin)
                 meter.ages[k][slot - born] += count
                 self.departed += count
             else:

@@ -28,7 +28,6 @@ class _Account:
     def __init__(self, ledger: Ledger, capacity: Sequence[int], counters: Reading | None) -> None:
         self.ledger, self.capacity = ledger, capacity
         self.counters = counters  # the last reading; None until a node that was taken over gives one
-        self.imagined = zeros(len(ledger.heads), len(ledger.change))
         self.credited: list[list[int]] = []  # by port: where imagined packets are added up
         self.sources: list[tuple[int, int]] = []  # the (kind, sender) of messages that it relies on
 
@@ -38,6 +37,7 @@ class TrackingAgent(NodeAgent):
         super().__init__(number, channel)
         self.controller = controller
         self.accounts: dict[int, _Account] = {}
+        self.imagined: dict[int, list[list[int]]] = {}  # by tracked node, port and class
         self.trackers: dict[int, int] = {}
         self.epoch = 0
         self.peers: list[int] = []
@@ -56,14 +56,14 @@ class TrackingAgent(NodeAgent):
     def agenda(self) -> Agenda:
         return [(EXCHANGE, self.exchange), (TRANSMIT, self.decide)]
 
-    def reroute(self, database: LinkStateDatabase, trackers: dict[int, int]) -> None:
-        if trackers != self.trackers:
-            self._assign(trackers)
+    def reroute(self, database: LinkStateDatabase) -> None:
         for node, account in self.accounts.items():
             account.ledger.routes_changed(database.view(node, self.world.slot))
 
-    def _assign(self, trackers: dict[int, int]) -> None:
-        """Start a new epoch. A node that is taken over continues from the X and Y last heard."""
+    def assign(self, trackers: dict[int, int]) -> None:
+        """A change starts a new epoch. A node that is taken over continues from the X and Y last heard."""
+        if trackers == self.trackers:
+            return
         network, classes = self.world.network, len(self.backlog)
         mine = sorted(node for node, tracker in trackers.items() if tracker == self.number)
         self.accounts = {node: self.accounts.get(node) or self._open(node) for node in mine}
@@ -89,13 +89,14 @@ class TrackingAgent(NodeAgent):
     def _open(self, node: int) -> _Account:
         facts = describe_node(self.world.network, self.world.traffic, node)
         ledger = self.controller.ledger(facts, controlled=node == self.number)
+        self.imagined.setdefault(node, zeros(len(facts.links), len(self.backlog)))
         if node in self.overheard:
             virtual_backlog, debt = self.overheard[node]
             ledger.virtual_backlog[:] = virtual_backlog
             ledger.tracking_debt[:] = map(list, debt)
         capacity = self.capacity if node == self.number else [link.capacity for link in facts.links]
         nothing = Reading([0] * len(self.backlog), zeros(len(facts.links), len(self.backlog)))
-        return _Account(ledger, capacity, None if self.epoch else nothing)
+        return _Account(ledger, capacity, None if self.world.slot else nothing)
 
     def settle(self) -> None:
         super().settle()
@@ -140,7 +141,7 @@ class TrackingAgent(NodeAgent):
             account.credited[port][k] += packets
             if not ledger.controlled:
                 ledger.tracking_debt[port][k] += packets
-                account.imagined[port][k] += packets
+                self.imagined[node][port][k] += packets
         if ledger.controlled:
             self.transmit(offers)
 
@@ -155,10 +156,6 @@ class TrackingAgent(NodeAgent):
     def admit(self, k: int, packets: int) -> None:
         super().admit(k, packets)
         self.accounts[self.number].ledger.change[k] += packets
-
-    def fail(self) -> None:
-        super().fail()
-        self.accounts[self.number].ledger.virtual_backlog[:] = self.backlog
 
     def _take_advert(self, sender: int, slot: int, message: Advert) -> None:
         for node, virtual_backlog, debt in message.virtual_queues:

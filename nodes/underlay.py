@@ -35,10 +35,12 @@ class ProtocolAgent(NodeAgent):
         talks = self.watchers or self.announces or self.cut_through or self.reports_links
         return [(EXCHANGE, self.exchange), decide] if talks else [decide]
 
-    def reroute(self, database: LinkStateDatabase, trackers: dict[int, int]) -> None:
+    def assign(self, trackers: dict[int, int]) -> None:
+        self.tracker = (trackers[self.number],) if self.number in trackers else ()
+
+    def reroute(self, database: LinkStateDatabase) -> None:
         routed, view = database.view(self.number), self.view
         view.slot, view.next_hops, view.progress = self.world.slot, routed.next_hops, routed.progress
-        self.tracker = (trackers[self.number],) if self.number in trackers else ()
         self.protocol.routes_changed(view)
 
     def exchange(self) -> None:
@@ -82,7 +84,8 @@ class ProtocolAgent(NodeAgent):
         super().recover()
         self.protocol = self.boot()
         self.view.slot = self.world.slot
-        self.protocol.routes_changed(self.view)
+        if self.view.next_hops:  # else this is slot 0, and the first routes are still to come
+            self.protocol.routes_changed(self.view)
 
     def _take_queues(self, sender: int, slot: int, message: Queues) -> None:
         self.heard[self.world.network.nodes[sender]] = message.backlog

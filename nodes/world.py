@@ -32,9 +32,15 @@ class Tracer(typing.Protocol):
     ) -> None: ...
 
     def decision(
-        self, slot: int, node: int, by: int, backlog: Sequence[int] | None, offers: Iterable[tuple[int, int, int]],
-        reasons: Mapping[str, Any], evidence: Sequence[Evidence],
-    ) -> None: ...  # fmt: skip
+        self,
+        slot: int,
+        node: int,
+        by: int,
+        backlog: Sequence[int] | None,
+        offers: Iterable[tuple[int, int, int]],
+        reasons: Mapping[str, Any],
+        evidence: Sequence[Evidence],
+    ) -> None: ...
 
     def arrival(self, slot: int, node: int, k: int, packets: int) -> None: ...
 
@@ -48,8 +54,13 @@ class Meter:
 
     def __init__(self, classes: int) -> None:
         self.delivered, self.dropped = [0] * classes, [0] * classes
-        self.exit_slots = [0] * classes  # summed over packets; gives the backlog's time integral
         self.ages: list[defaultdict[int, int]] = [defaultdict(int) for _ in range(classes)]
+        self.origin = 0
+        self.exit_offsets = [0] * classes  # slots since `origin`, summed; gives the backlog's time integral
+
+    def take_exit_offsets(self, slot: int) -> list[int]:
+        offsets, self.exit_offsets, self.origin = self.exit_offsets, [0] * len(self.delivered), slot
+        return offsets
 
 
 class World:

@@ -57,7 +57,7 @@ def installed() -> list[str]:
 
 
 def is_built_in(configured: object) -> bool:
-    return type(configured) in _BUILT_IN
+    return (configured if isinstance(configured, type) else type(configured)) in _BUILT_IN
 
 
 def label(spec: object) -> str:

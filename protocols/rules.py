@@ -20,8 +20,9 @@ def rule(function: Rule) -> Rule:
     return function
 
 
-put: Callable[[Array, tuple[int, int, int]], None] = list.append
-"""Add (port, class, packets) to the offers. The compiled engine supplies its own version."""
+def put(offers: Array, offer: tuple[int, int, int]) -> None:
+    """Add (port, class, packets) to the offers. The compiled engine supplies its own version."""
+    offers.append(offer)
 
 
 def zeros(rows: int, columns: int) -> list[list[int]]:

@@ -14,8 +14,6 @@ from protocols.contract import Node, Options, View
 from protocols.overlay.tmw import Ledger, Offers, Tmw
 from protocols.rules import Array, put, rank, rule, zeros
 
-NEVER = -(2**61)  # the preference for a controlled link that leads where there is no way on
-
 
 @rule
 def fill(
@@ -65,7 +63,6 @@ def weigh_virtual(
 
 @rule
 def follow(
-    imagined: Array,
     backlog: Array,
     capacity: Array,
     one_link: bool,
@@ -75,18 +72,17 @@ def follow(
     picks: Array,
     offers: Array,
 ) -> None:
-    """Virtual transfers earn credit on a link; real packets spend it, on the richest link first."""
-    for index in range(len(imagined)):
-        credit[imagined[index][0]][imagined[index][1]] += imagined[index][2]
+    """Real packets go where there is credit, to the richest link first."""
     for k in range(len(backlog)):
         supply[k] = backlog[k]
     fill(credit, supply, capacity, one_link, scores, picks, offers)
 
 
 @rule
-def spend(offers: Array, credit: Array) -> None:
+def book(offers: Array, sign: int, credit: Array) -> None:
+    """Virtual transfers earn credit on a link, and real ones spend it."""
     for index in range(len(offers)):
-        credit[offers[index][0]][offers[index][1]] -= offers[index][2]
+        credit[offers[index][0]][offers[index][1]] += sign * offers[index][2]
 
 
 class TmwPlusOptions(Options):
@@ -133,8 +129,8 @@ class PlusLedger(Ledger):
 
     def act(self, imagined: Offers, backlog: Sequence[int], capacity: Sequence[int]) -> Offers:
         offers: Offers = []
+        book(imagined, 1, self.credit)
         follow(
-            imagined,
             backlog,
             capacity,
             self.node.one_link,
@@ -144,7 +140,7 @@ class PlusLedger(Ledger):
             self.picks,
             offers,
         )
-        spend(offers, self.credit)
+        book(offers, -1, self.credit)
         return offers
 
     def explain(self) -> dict[str, Any]:

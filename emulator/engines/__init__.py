@@ -1,0 +1,1 @@
+"""The two engines, and the loop that feeds either one and measures it."""

@@ -1,0 +1,46 @@
+"""The outcome of one run."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from numpy.typing import NDArray
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """The fields of `run --json` as attributes, plus `series`. docs/results.md defines each."""
+
+    format: int = field(default=FORMAT, repr=False)
+    version: str = field(repr=False)
+    scenario: str
+    controller: str
+    engine: str
+    seed: int
+    slots: int
+    warmup: int
+    load: float
+    partial: bool
+    arrived: int
+    delivered: int
+    dropped: int
+    backlog: int
+    throughput: float
+    arrival_rate: float
+    drop_fraction: float
+    mean_backlog: float
+    mean_delay: float | None
+    growing: bool | None
+    packet_delay: dict[str, Any] | None = field(repr=False)
+    flows: dict[str, dict[str, Any]] = field(repr=False)
+    nodes: list[dict[str, Any]] = field(repr=False)
+    links: list[dict[str, Any]] = field(repr=False)
+    messages: dict[str, Any] = field(repr=False)
+    tucrl: dict[str, Any] | None = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    series: dict[str, NDArray[Any]] = field(repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Everything but `series`, ready for JSON."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "series"}

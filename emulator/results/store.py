@@ -1,0 +1,50 @@
+"""A run's folder."""
+
+import csv
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from emulator.files import StrPath, intact, read_versioned, to_json, write_csv, write_file
+from emulator.results.result import FORMAT, Result
+from emulator.scenario.bundle import SCENARIO_FILE, Bundle
+from topologies.errors import at
+from topologies.readers.text import read_text
+
+RESULT, SERIES, CAPACITY, MODEL, REPORT = (
+    "result.json",
+    "series.csv",
+    "capacity.json",
+    "model.json",
+    "report.html",
+)
+RUN_FILES = (RESULT, SERIES, SCENARIO_FILE, CAPACITY, MODEL, REPORT)
+
+
+def write_bundle(bundle: Bundle, folder: Path) -> None:
+    for name, content in bundle.items():
+        write_file(folder / name, content)
+
+
+def save_result(result: Result, folder: Path) -> None:
+    """The result goes last, so a folder that has one is whole."""
+    rows = zip(*(column.tolist() for column in result.series.values()), strict=True)
+    write_csv(folder / SERIES, list(result.series), rows)
+    write_file(folder / RESULT, to_json(result.as_dict()))
+
+
+def load_result(folder: StrPath) -> Result:
+    """Read back what `run(..., out=folder)` stored."""
+    document = read_versioned(Path(folder) / RESULT, FORMAT)
+    path = Path(folder) / SERIES
+    with at(path):
+        lines = read_text(path)[0].split("\n")
+    with intact(path):
+        names, *rows = (row for row in csv.reader(lines) if row)
+        series = {
+            name: np.array(cells, np.int64 if all(map(str.isdigit, cells)) else np.float64)
+            for name, cells in zip(names, zip(*rows, strict=True), strict=True)
+        }
+    with intact(Path(folder) / RESULT):
+        return Result(**{each.name: document[each.name] for each in fields(Result)[:-1]}, series=series)

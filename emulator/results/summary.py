@@ -1,0 +1,123 @@
+"""Assembles a `Result` from what was recorded."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from emulator.results import ages as delays
+from emulator.results.recorder import Recorder
+from emulator.results.result import Result
+from emulator.results.stability import growing
+from emulator.scenario.model import Scenario
+from emulator.version import __version__
+from protocols.registry import label
+
+TOLERATED_DROPS = 0.01
+
+
+def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | None) -> Result:
+    settings, engine, series = scenario.settings, recorder.engine, recorder.series()
+    slots, warmup = recorder.totals.slot, recorder.at_warmup.slot
+    ages, warnings = engine.take_ages(), list(scenario.notes)
+    if slots < settings.slots:
+        warnings.append(f"partial result: the run stopped after {slots:,} of {settings.slots:,} slots")
+    if ages is None:
+        warnings.append(
+            "the compiled engine keeps no packet ages and sends no messages, so those fields are null"
+        )
+    if tucrl and not scenario.events:
+        warnings += _truncation_warning(series, tucrl["truncation"])
+
+    window = [now - then for now, then in zip(recorder.totals[1:], recorder.at_warmup[1:], strict=True)]
+    columns = np.array([*recorder.totals[1:4], recorder.backlog]), np.array(window) / (slots - warmup)
+    verdicts = growing(series["slot"], recorder.class_backlogs(), columns[1][0], warmup)
+    flows = {
+        name: _figures(columns[0][:, k], columns[1][:, k])
+        | {"growing": verdicts[k], "packet_delay": delays.summarise(ages[k]) if ages else None}
+        for k, name in enumerate(recorder.names)
+    }
+    all_ages: Counter[int] = Counter()
+    for each in ages or ():
+        all_ages.update(each)
+    overall = delays.summarise(all_ages)
+    return Result(
+        version=__version__,
+        scenario=settings.name,
+        controller=scenario.controller_name,
+        engine=engine.name,
+        seed=settings.seed,
+        slots=slots,
+        warmup=warmup,
+        load=settings.load,
+        partial=slots < settings.slots or engine.fault is not None,
+        **_figures(columns[0].sum(axis=1), columns[1].sum(axis=1)),
+        growing=None if None in verdicts else any(verdicts),
+        packet_delay=overall and overall | {"distribution": delays.distribution(all_ages)},
+        flows=flows,
+        nodes=_nodes(scenario),
+        links=_links(scenario, recorder, slots - warmup),
+        messages=engine.messages(),
+        tucrl=tucrl,
+        warnings=warnings,
+        series=series,
+    )
+
+
+def _figures(counts: Any, rates: Any) -> dict[str, Any]:
+    arrival_rate, throughput, drops, mean_backlog = rates.tolist()
+    return dict(zip(("arrived", "delivered", "dropped", "backlog"), counts.tolist(), strict=True)) | {
+        "throughput": throughput,
+        "arrival_rate": arrival_rate,
+        "drop_fraction": drops / arrival_rate if arrival_rate else 0.0,
+        "mean_backlog": mean_backlog,
+        "mean_delay": mean_backlog / throughput if throughput else None,
+    }
+
+
+def _truncation_warning(series: Mapping[str, Any], truncation: int) -> list[str]:
+    late = slice(len(series["slot"]) // 2, None)
+    arrivals, drops = series["arrival_rate"][late].sum(), series["drops"][late].sum()
+    if drops <= TOLERATED_DROPS * arrivals:
+        return []
+    return [
+        f"tucrl still dropped {drops / arrivals:.0%} in the second half of the run: truncation {truncation} is "
+        "too small, unless the load cannot be carried or learning needs more slots"
+    ]
+
+
+def _nodes(scenario: Scenario) -> list[dict[str, Any]]:
+    network = scenario.network
+    return [
+        {
+            "name": name,
+            "overlay": node in scenario.overlay,
+            "runs": label(router.protocol) if (router := scenario.router(node)) else scenario.controller_name,
+            "position": list(network.positions[name]) if name in network.positions else None,
+        }
+        for node, name in enumerate(network.nodes)
+    ]
+
+
+def _links(scenario: Scenario, recorder: Recorder, measured: int) -> list[dict[str, Any]]:
+    sent, imagined = recorder.engine.lanes()
+    recent = (sent.sum(axis=1) - recorder.sent_in_warmup).tolist()
+
+    def by_class(counts: Any) -> dict[str, int]:
+        return {recorder.names[k]: int(counts[k]) for k in np.flatnonzero(counts)}
+
+    return [
+        {
+            "from": link.source,
+            "to": link.target,
+            "capacity": link.mean_capacity,
+            "sent": int(sent[number].sum()),
+            "utilisation": recent[number] / measured / (link.mean_capacity or 1),
+            "sent_by_flow": by_class(sent[number]),
+            "imagined_by_flow": None
+            if imagined is None or scenario.network.tails[number] in scenario.overlay
+            else by_class(imagined[number]),
+        }
+        for number, link in enumerate(scenario.network.links)
+    ]

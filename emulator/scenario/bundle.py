@@ -1,0 +1,99 @@
+"""A scenario as self-contained files, to store with results or send to a worker."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from emulator.scenario.model import Scenario
+from emulator.scenario.overrides import plain_tables
+from protocols.contract import Configurable
+from protocols.registry import is_built_in, label, split_file
+from topologies.network import Link
+from topologies.readers.text import read_bytes
+
+SCENARIO_FILE = "scenario.toml"
+Bundle = dict[str, bytes]  # by relative path
+
+
+class Bundler:
+    """Writes links and flows out in full, and copies plug-ins, count files and models.
+
+    `objects` names the protocols that were passed from Python, and so cannot be copied.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.files: Bundle = {}
+        self.objects: list[str] = []
+        settings = scenario.settings
+        tables = settings.model_dump(
+            exclude={"network", "flows", "traffic", "overlay", "underlay"}, exclude_none=True
+        )
+        tables["network"], tables["flows"] = self._network(), self._flows()
+        tables["overlay"] = self._choice(dict(settings.overlay), "controller")
+        nodes = {name: self._choice(dict(own), "protocol") for name, own in settings.underlay.nodes.items()}
+        tables["underlay"] = self._choice(dict(settings.underlay) | {"nodes": nodes}, "protocol")
+        if scenario.controller_name == "tucrl" and (model := tables["overlay"]["options"].get("model")):
+            tables["overlay"]["options"]["model"] = self._copy(model)
+        self.files[SCENARIO_FILE] = tomli_w.dumps(_for_toml(plain_tables(tables))).encode()
+
+    def _copy(self, file: str) -> str:
+        content = read_bytes(self.scenario.document.folder / file)
+        name = f"inputs/{hashlib.sha256(content).hexdigest()[:12]}/{Path(file).name}"
+        self.files[name] = content
+        return name
+
+    def _choice(self, table: dict[str, Any], key: str) -> dict[str, Any]:
+        spec = table[key]
+        if parts := split_file(spec):
+            table[key] = f"{self._copy(parts[0])}:{parts[1]}"
+        elif spec is not None and not isinstance(spec, str):
+            table[key] = label(spec)
+            if isinstance(spec, Configurable):
+                table["options"] = spec.options.model_dump(exclude_none=True)
+            if not is_built_in(spec):
+                self.objects.append(label(spec))
+        return table | {"options": table["options"] and dict(table["options"])}
+
+    def _network(self) -> dict[str, Any]:
+        network, settings = self.scenario.network, self.scenario.settings.network
+        return {
+            "scheduling": settings.scheduling,
+            "queues": settings.queues,
+            "nodes": network.nodes,
+            "links": [
+                {"from": link.source, "to": link.target, "capacity": _capacity(link), "weight": link.weight}
+                for link in network.links
+            ],
+            "positions": network.positions,
+        }
+
+    def _flows(self) -> list[dict[str, Any]]:
+        flows = []
+        for index, (flow, arrivals) in enumerate(
+            zip(self.scenario.traffic.flows, self.scenario.arrivals, strict=True)
+        ):
+            table = vars(flow) | {"arrivals": arrivals.process}
+            if arrivals.process == "on-off":
+                table |= {"on_slots": arrivals.on_slots, "off_slots": arrivals.off_slots}
+            if arrivals.counts is not None:
+                table |= {"arrivals": self._copy(self.scenario.settings.flows[index].arrivals), "rate": None}
+            flows.append(table)
+        return flows
+
+
+def _capacity(link: Link) -> Any:
+    if len(link.capacities) == 1:
+        return link.capacity
+    return {"values": link.capacities, "probabilities": link.probabilities}
+
+
+def _for_toml(value: Any) -> Any:
+    """TOML has no null, and a Python caller's options may hold anything."""
+    if isinstance(value, dict):
+        return {key: _for_toml(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_for_toml(item) for item in value]
+    return value if isinstance(value, str | int | float) else str(value)

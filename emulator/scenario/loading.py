@@ -1,0 +1,71 @@
+"""Where scenarios come from: files, built-in names and Python dicts."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from emulator.scenario.building import build
+from emulator.scenario.model import Document, Scenario
+from emulator.scenario.overrides import override
+from topologies.errors import InputError, at, unknown
+from topologies.readers.text import check_nesting, read_text
+from topologies.topology import clean_name
+
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load and check a file, a built-in name, or a dict with the keys of a file.
+
+    `overrides` maps dotted keys to new values, as in `{"channel.loss": 0.2}`.
+    In a dict, `network.topology` may be a networkx graph, and a protocol may be a class or an object.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    document = read_document(source)
+    with at(document.origin):
+        tables = override(document.tables, overrides or {})
+    return build(document._replace(tables=tables))
+
+
+def read_document(source: Source) -> Document:
+    if isinstance(source, Scenario):
+        return source.document
+    if isinstance(source, Mapping):
+        return Document(source, Path.cwd(), "scenario")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a path, a built-in name or a dict, not a {type(source).__name__}")
+    path, origin = find(source), os.fspath(source)
+    with at(origin):
+        text = read_text(path)[0]
+        check_nesting(text)
+        try:
+            tables = tomllib.loads(text)
+        except ValueError as error:
+            place = str(error).replace(
+                "end of document", f"line {len(text.splitlines())}, the end of the file"
+            )
+            raise InputError(f"broken TOML: {place}") from None
+    return Document({"name": clean_name(path.stem) or "scenario"} | tables, path.parent.absolute(), origin)
+
+
+def find(source: str | os.PathLike[str]) -> Path:
+    """A file wins over a built-in name, but a folder does not: results are often named after their scenario."""
+    path = Path(source)
+    if not os.path.isfile(path) and source in BUILT_IN:
+        return BUILT_IN[str(source)]
+    if not os.path.exists(path) and not path.suffix:
+        raise InputError(f"there is no such file, and it is an {unknown('scenario', str(source), BUILT_IN)}")
+    return path
+
+
+def run_overrides(
+    overrides: Mapping[str, Any] | None, controller: Any = None, **top_level: Any
+) -> dict[str, Any]:
+    """Add the settings that have arguments of their own, where they are given."""
+    named = {"overlay.controller": controller} | top_level
+    return dict(overrides or {}) | {key: value for key, value in named.items() if value is not None}

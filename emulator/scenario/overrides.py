@@ -1,0 +1,82 @@
+"""Changes to a scenario by dotted key, as `--set` gives them."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from topologies.errors import InputError, at
+from topologies.readers.text import MAX_NESTING, check_nesting
+
+_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|\[([0-9]+)\]|([^."'\[\]]*[^\s."'\[\]]))\s*\.?""")
+_CHOICES = {"controller": "tmw", "protocol": "ospf"}  # the keys that own an options table, and their defaults
+
+
+def parse_assignment(text: str) -> tuple[str, str]:
+    if not (match := re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", text, re.DOTALL)):
+        raise InputError(f"--set {text}: write it as dotted.key=value")
+    return match[1].strip(), match[2].strip()
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value or, failing that, the text itself."""
+    check_nesting(text)
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        if text.startswith(("[", "{")):
+            raise InputError(
+                f'--set: {text} is not valid TOML; put names in quotes, as in ["a", "b"]'
+            ) from None
+        return text
+
+
+def plain_tables(value: Any, depth: int = 0) -> Any:
+    """A deep copy, with the tuples and NumPy numbers of a Python caller turned into what TOML gives."""
+    if depth > MAX_NESTING:
+        raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain_tables(item, depth + 1) for item in value]
+    if isinstance(value, dict):
+        return {str(key): plain_tables(item, depth + 1) for key, item in value.items()}
+    return value
+
+
+def override(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A changed copy. A new controller or protocol does not inherit the options of the old one."""
+    changed: dict[str, Any] = plain_tables(dict(tables))
+    paths = {key: _path(key) for key in changes}
+    for key in sorted(changes, key=lambda key: "options" in paths[key]):
+        with at(key):
+            _assign(changed, paths[key], plain_tables(changes[key]))
+    return changed
+
+
+def _path(key: str) -> list[str]:
+    matches = list(_PART.finditer(key))
+    if not matches or "".join(match[0] for match in matches) != key or len(matches) > MAX_NESTING:
+        raise InputError(f"{key!r} is not a dotted key such as overlay.options.truncation")
+    return [next(part for part in match.groups() if part is not None) for match in matches]
+
+
+def _assign(table: Any, path: list[str], value: Any) -> None:
+    for depth, part in enumerate(path):
+        key: int | str = part
+        if isinstance(table, list):
+            if not re.fullmatch("[0-9]{1,9}", part) or int(part) >= len(table):
+                raise InputError(
+                    f"{path[depth - 1]} is a list of {len(table)}; pick an entry by number, from 0"
+                )
+            key = int(part)
+        elif not isinstance(table, dict):
+            raise InputError(f"{path[depth - 1]} is a value, not a table")
+        if depth < len(path) - 1:
+            table = table[key] if isinstance(table, list) else table.setdefault(key, {})
+            continue
+        if part in _CHOICES and "options" not in path and table.get(part, _CHOICES[part]) != value:
+            table.pop("options", None)
+        table[key] = value

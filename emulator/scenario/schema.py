@@ -1,0 +1,158 @@
+"""The keys of a scenario file, with their types, ranges and defaults."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from protocols.validation import Name, Options, check_probabilities
+from topologies.demands import MAX_FLOWS
+from topologies.network import MAX_PACKETS_PER_SLOT
+from topologies.topology import MAX_LINKS, WEIGHT_RANGE
+
+FORMAT = 1
+MAX_SLOTS = 10**10
+
+Packets = Annotated[int, Field(ge=0, le=MAX_PACKETS_PER_SLOT)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Slot = Annotated[int, Field(ge=0, le=MAX_SLOTS)]
+
+
+class CapacitySettings(Options):
+    values: list[Packets] = Field(min_length=1, max_length=1000)
+    probabilities: list[Probability]
+
+    @model_validator(mode="after")
+    def _is_distribution(self) -> Self:
+        if len(self.values) != len(self.probabilities):
+            raise ValueError("give one probability for each value")
+        check_probabilities(self.probabilities)
+        return self
+
+
+def _as_distribution(value: Any) -> Any:
+    if isinstance(value, dict):
+        return value
+    if type(value) not in (int, float) or not 0 <= value <= MAX_PACKETS_PER_SLOT or value % 1:
+        raise ValueError(
+            f"should be a whole number of packets per slot from 0 to {MAX_PACKETS_PER_SLOT:,}, not {value!r}"
+        )
+    return {"values": [int(value)], "probabilities": [1.0]}
+
+
+Capacity = Annotated[CapacitySettings, BeforeValidator(_as_distribution)]
+
+
+class LinkSettings(Options):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    capacity: Capacity | None = None
+    weight: float | None = Field(default=None, ge=WEIGHT_RANGE[0], le=WEIGHT_RANGE[1])
+    both_ways: bool = False
+
+
+class NetworkSettings(Options):
+    scheduling: Literal["all-links", "one-link"] = "all-links"
+    queues: Literal["per-flow", "per-destination"] = "per-flow"
+    capacity: Capacity | None = None
+    links: list[LinkSettings] = Field(default=[], max_length=MAX_LINKS)
+    topology: Any = None
+    unit: float | None = Field(default=None, gt=0)
+    encoding: str | None = None
+    nodes: list[Name] = Field(default=[])
+    positions: dict[Name, Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default={})
+
+
+class ArrivalSettings(Options):
+    arrivals: str = "poisson"
+    on_slots: float = Field(default=10.0, ge=1, le=10_000)
+    off_slots: float = Field(default=10.0, ge=1, le=10_000)
+
+
+class FlowSettings(ArrivalSettings):
+    name: Name | None = None
+    source: Name
+    destination: Name
+    rate: float | None = Field(default=None, ge=0, le=MAX_PACKETS_PER_SLOT)
+    scaled: bool = True
+
+
+class TrafficSettings(ArrivalSettings):
+    demands: str
+    total: float | None = Field(default=None, gt=0)
+    both_ways: bool = False
+    sources: list[Name] | None = None
+    destinations: list[Name] | None = None
+
+
+class OverlaySettings(Options):
+    nodes: list[Name] = Field(default=[])
+    controller: Any = "tmw"
+    options: dict[str, Any] = Field(default={})
+
+
+class NodeSettings(Options):
+    protocol: Any = None
+    options: dict[str, Any] | None = None
+    cut_through: bool | None = None
+
+
+class UnderlaySettings(Options):
+    protocol: Any = "ospf"
+    options: dict[str, Any] = Field(default={})
+    cut_through: bool = False
+    reconvergence: Slot = 10
+    nodes: dict[Name, NodeSettings] = Field(default={})
+
+
+class ChannelSettings(Options):
+    delay: int = Field(default=0, ge=0, le=1000)
+    jitter: int = Field(default=0, ge=0, le=1000)
+    loss: Probability = 0.0
+    duplication: Probability = 0.0
+
+
+class EventSettings(Options):
+    slot: Slot
+    link: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+    node: Name | None = None
+    state: Literal["down", "up"]
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if (self.link is None) == (self.node is None):
+            raise ValueError('give either link = ["a", "b"] or node = "a"')
+        return self
+
+
+class Settings(Options):
+    format: int = FORMAT
+    name: Name = "scenario"
+    description: str = ""
+    slots: int = Field(default=20_000, ge=1, le=MAX_SLOTS)
+    warmup: Slot = 0
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    load: float = Field(default=1.0, ge=0, le=1e9)
+    network: NetworkSettings
+    flows: list[FlowSettings] = Field(default=[], max_length=MAX_FLOWS)
+    traffic: TrafficSettings | None = None
+    overlay: OverlaySettings = Field(default_factory=OverlaySettings)
+    underlay: UnderlaySettings = Field(default_factory=UnderlaySettings)
+    channel: ChannelSettings = Field(default_factory=ChannelSettings)
+    events: list[EventSettings] = Field(default=[], max_length=100_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _format_is_known(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+            raise ValueError(
+                f"format: this overlaylab reads format {FORMAT}, not {data['format']!r}; upgrade overlaylab"
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _is_runnable(self) -> Self:
+        if self.warmup >= self.slots:
+            raise ValueError(f"warmup: it is part of the {self.slots} slots, so it must be less than that")
+        if not self.flows and self.traffic is None:
+            raise ValueError("there is no traffic; add [[flows]] or a [traffic] table")
+        return self
