@@ -1,6 +1,6 @@
 """The agent of a node that runs a protocol: an underlay router, or an overlay node under MaxWeight."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from nodes.agent import NodeAgent
 from nodes.channel import Channel
@@ -20,7 +20,7 @@ class ProtocolAgent(NodeAgent):
         self.boot, self.cut_through = boot, cut_through
         self.protocol = boot()
         self.watched = sorted(set(self.protocol.watches()))
-        self.heard = {
+        self.heard: dict[str, Sequence[int]] = {
             name: self.backlog if name == self.name else (0,) * len(self.backlog) for name in self.watched
         }
         self.view = View(0, self.backlog, self.capacity, self.heard, (), ())
@@ -28,7 +28,7 @@ class ProtocolAgent(NodeAgent):
         self.tracker: tuple[int, ...] = ()
         self.reports_links = False
         self.opening_backlog = self.backlog
-        self.handlers |= {Queues: self._take_queues, Custom: self._take_custom}
+        self.handlers[Queues], self.handlers[Custom] = self._take_queues, self._take_custom
 
     def agenda(self) -> Agenda:
         decide = (CUT_THROUGH if self.cut_through else TRANSMIT, self.decide)

@@ -114,7 +114,7 @@ class AgentEngine(Engine):
     def advance(self, block: Block) -> int:
         world, run_slot, drawn, faults = self.world, self.clock.run_slot, self._drawn, self.world.faults
         capacities = iter(block.capacities.T.tolist())
-        for world.slot, world.arrivals in enumerate(block.arrivals.T.tolist(), block.start):  # noqa: B020
+        for world.slot, world.arrivals in enumerate(block.arrivals.T.tolist(), block.start):
             if drawn:
                 for (row, port, up), capacity in zip(drawn, next(capacities), strict=True):
                     row[port] = capacity * up

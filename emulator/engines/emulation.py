@@ -37,12 +37,16 @@ def why_not_compiled(scenario: Scenario, traced: bool = False) -> str | None:
     return None
 
 
+def check_engine(scenario: Scenario, engine: str, traced: bool = False) -> None:
+    if engine not in ENGINES:
+        raise InputError(unknown("engine", engine, ENGINES))
+    if engine == "compiled" and (reason := why_not_compiled(scenario, traced)):
+        raise InputError(f"{scenario.document.origin}: the compiled engine {reason}; use --engine agents")
+
+
 class Emulation:
     def __init__(self, scenario: Scenario, engine: str = "agents", tracer: Tracer | None = None) -> None:
-        if engine not in ENGINES:
-            raise InputError(unknown("engine", engine, ENGINES))
-        if engine == "compiled" and (reason := why_not_compiled(scenario, tracer is not None)):
-            raise InputError(f"{scenario.document.origin}: the compiled engine {reason}; use --engine agents")
+        check_engine(scenario, engine, tracer is not None)
         self.scenario, self.timeline, self.learner = scenario, Timeline(scenario), start_learner(scenario)
         self.engine: Engine
         if engine == "compiled":

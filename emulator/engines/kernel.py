@@ -20,7 +20,7 @@ FORWARD, RANDOMIZED, BACKPRESSURE, THRESHOLD, CONTROLLED = range(5)  # what a no
 UNTRACKED, TMW, TMW_PLUS = range(3)  # how its virtual queues are kept
 
 # Nothing here allocates, and counting references to array slices would cost more than the rules do.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+_OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "forceinline": True}
 _inlined = register_jitable(**_OPTIONS)
 for _rule in RULES:
     _inlined(_rule)
@@ -231,7 +231,7 @@ def _compile(rules_digest: str) -> Callable[..., None]:
                 if t.tracking[node] != UNTRACKED:
                     advance_virtual(t.virtual_backlog[node], t.change[node], t.absorbed[node])
 
-    compiled: Callable[..., None] = njit(cache=True, _nrt=False, error_model="numpy")(run_slots)
+    compiled: Callable[..., None] = njit(cache=True, **_OPTIONS)(run_slots)
     return compiled
 
 

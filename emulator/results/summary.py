@@ -82,8 +82,8 @@ def _truncation_warning(series: Mapping[str, Any], truncation: int) -> list[str]
     if drops <= TOLERATED_DROPS * arrivals:
         return []
     return [
-        f"tucrl still dropped {drops / arrivals:.0%} in the second half of the run: truncation {truncation} is "
-        "too small, unless the load cannot be carried or learning needs more slots"
+        f"tucrl still dropped {drops / arrivals:.0%} in the second half of the run: "
+        f"truncation {truncation} is too small, unless the load cannot be carried or learning needs more slots"
     ]
 
 

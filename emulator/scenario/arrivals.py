@@ -50,7 +50,8 @@ def _replay(counts: Counts, scale: float) -> Source:
     def source(start: int, end: int) -> Counts:
         rounds, place = np.divmod(np.arange(start, end + 1), len(counts))
         # The nudge keeps 0.29 × 100 from rounding down to 28.
-        return np.diff(((rounds * before[-1] + before[place]) * scale + 1e-6).astype(np.int64))
+        so_far: Counts = ((rounds * before[-1] + before[place]) * scale + 1e-6).astype(np.int64)
+        return np.diff(so_far)
 
     return source
 
@@ -70,7 +71,7 @@ def _on_off(rate: float, on_slots: float, off_slots: float, rng: np.random.Gener
             parts.append(np.repeat(order, periods.geometric(ending)))
             length += len(parts[-1])
         on, ahead = np.split(np.concatenate(parts), [end - start])
-        return rng.poisson(on * (rate / duty))
+        return np.asarray(rng.poisson(on * (rate / duty)))
 
     return source
 

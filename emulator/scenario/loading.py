@@ -54,7 +54,7 @@ def read_document(source: Source) -> Document:
 
 
 def find(source: str | os.PathLike[str]) -> Path:
-    """A file wins over a built-in name, but a folder does not: results are often named after their scenario."""
+    """A file wins over a built-in name, but a folder does not: results often take that name."""
     path = Path(source)
     if not os.path.isfile(path) and source in BUILT_IN:
         return BUILT_IN[str(source)]

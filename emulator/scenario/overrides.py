@@ -65,7 +65,7 @@ def _path(key: str) -> list[str]:
 
 def _assign(table: Any, path: list[str], value: Any) -> None:
     for depth, part in enumerate(path):
-        key: int | str = part
+        key: Any = part
         if isinstance(table, list):
             if not re.fullmatch("[0-9]{1,9}", part) or int(part) >= len(table):
                 raise InputError(

@@ -1,0 +1,1 @@
+"""Questions answered without a long run: capacity, placement, and a protocol's conformance."""

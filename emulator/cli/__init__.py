@@ -1,0 +1,58 @@
+"""The `overlaylab` command."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from emulator.cli import analysis, catalogue, reports, runs, sweeps, terminal, traces
+from emulator.version import __version__
+from topologies.errors import OverlaylabError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"overlaylab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Emulate networks in which only some routers can be controlled. Start with: overlaylab run geant"""
+
+
+app.command()(runs.run)
+app.command("list")(catalogue.list_all)
+app.command()(catalogue.init)
+app.command()(catalogue.inspect)
+app.command()(analysis.capacity)
+app.command()(analysis.place)
+app.command()(analysis.check_protocol)
+app.command()(sweeps.sweep)
+app.command()(reports.report)
+app.command()(reports.reproduce)
+app.add_typer(traces.app, name="trace")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+        try:
+            app(sweeps.join_lists(sys.argv[1:] if arguments is None else arguments), prog_name="overlaylab")
+        except OverlaylabError as error:
+            terminal.tell(f"error: {error}")
+            sys.exit(2)

@@ -1,0 +1,131 @@
+"""`overlaylab list`, `init` and `inspect`: finding something to run."""
+
+import inspect as introspection
+import math
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from emulator.cli import options, terminal
+from emulator.files import claim_file, write_file
+from emulator.report.tables import Table
+from emulator.scenario import starter
+from emulator.scenario.building import build
+from emulator.scenario.loading import BUILT_IN, read_document
+from emulator.scenario.model import Document
+from protocols.registry import CONTROLLERS, PROTOCOLS, installed
+from topologies.errors import InputError, at, some, unknown
+from topologies.readers import read_topology, topohub_names
+from topologies.units import quantise
+
+FORMAT = 1
+
+
+def list_all(
+    topohub: Annotated[bool, Option("--topohub", help="List topohub's topologies instead.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """List the built-in scenarios, the controllers and the protocols."""
+    if topohub:
+        names = [f"topohub:{name}" for name in topohub_names()]
+        terminal.say_json({"format": FORMAT, "topologies": names}) if as_json else terminal.say(*names)
+        return
+
+    def summaries(kinds: dict[str, Any]) -> dict[str, str]:
+        return {name: (introspection.getdoc(kind) or "").partition("\n")[0] for name, kind in kinds.items()}
+
+    groups = {
+        "scenarios": {name: read_document(path).tables["description"] for name, path in BUILT_IN.items()},
+        "controllers": summaries(CONTROLLERS),
+        "protocols": summaries(PROTOCOLS) | dict.fromkeys(installed(), "An installed plug-in."),
+    }
+    if as_json:
+        terminal.say_json({"format": FORMAT} | groups)
+        return
+    for title, group in groups.items():
+        terminal.show(Table([title, ""], [list(entry) for entry in group.items()], labels=2))
+        terminal.say("")
+
+
+def init(
+    scenario: Annotated[
+        str | None,
+        Argument(metavar="[SCENARIO]", help="A built-in scenario to copy, or the name of a new .toml file."),
+    ] = None,
+    topology: Annotated[
+        str | None, Option(metavar="FILE", help="Build the scenario on this topology.")
+    ] = None,
+    demands: Annotated[
+        str | None, Option(metavar="FILE", help="A traffic matrix, or uniform or gravity.")
+    ] = None,
+    encoding: options.Encoding = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Where to write it.")] = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a scenario file to start from."""
+    named_file = scenario is None or scenario.lower().endswith(".toml")
+    if not named_file and scenario not in BUILT_IN:
+        raise InputError(
+            f"{unknown('scenario', scenario, BUILT_IN)} (the name of a new file must end in .toml)"
+        )
+    if (topology and not named_file) or (demands and not topology):
+        raise InputError("give a built-in scenario or --topology, not both; --demands needs --topology")
+    path = out or Path((scenario or "scenario.toml") if named_file else f"{scenario}.toml")
+    claim_file(path, force)
+    if topology:
+        text = starter.for_topology(topology, demands, encoding, path.parent)
+    else:
+        text = starter.BLANK if named_file else BUILT_IN[str(scenario)].read_text("utf-8")
+    terminal.warn(*build(Document(tomllib.loads(text), path.parent, str(path))).notes)
+    write_file(path, text)
+    if as_json:
+        terminal.say_json({"format": FORMAT, "path": str(path)})
+    else:
+        terminal.say(f"Wrote {path}. Next: overlaylab run {path}")
+
+
+def inspect(
+    source: Annotated[
+        str, Argument(metavar="TOPOLOGY", help="A file, topohub:NAME, or a generator such as ring:8.")
+    ],
+    encoding: options.Encoding = None,
+    as_json: options.Json = False,
+) -> None:
+    """Say what a topology or a traffic matrix holds."""
+    topology = read_topology(source, encoding)
+    warnings, missing = list(topology.notes), topology.without_capacity()
+    if missing:
+        warnings.append(
+            f"{len(missing)} links give no capacity: {some([f'{a}->{b}' for a, b in missing], 3)}"
+        )
+    try:
+        with at("capacities"):
+            quantised = quantise(topology)
+    except InputError as error:
+        quantised = None
+        warnings.append(str(error))
+    unit = quantised.unit if quantised else None
+    facts = {
+        "file_format": topology.format,
+        "nodes": len(topology.nodes),
+        "links": len(topology.links),
+        "demands": len(topology.demands),
+        "demand_total": math.fsum(topology.demands.values()),
+        "parts": len(topology.parts()) if topology.links else None,
+        "links_without_capacity": len(missing),
+        "nodes_with_coordinates": len(topology.positions),
+    }
+    terminal.warn(*warnings)
+    if as_json:
+        scaling = {"unit": unit, "rounding_error": quantised.error if quantised and unit else None}
+        terminal.say_json(
+            {"format": FORMAT, **facts, **scaling, "names": topology.nodes, "warnings": warnings}
+        )
+        return
+    terminal.say(*(f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value is not None))
+    terminal.say(
+        f"names: {some(topology.nodes, 12)}", *([quantised.describe(topology)] if quantised and unit else [])
+    )

@@ -1,0 +1,37 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from emulator.scenario.overrides import parse_assignment, parse_value
+from emulator.traces.selection import TraceFilter, parse_slots
+
+Scenario = Annotated[
+    str, Argument(metavar="SCENARIO", help="A scenario file, or a built-in name (see list).")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Force = Annotated[bool, Option("--force", help="Replace existing output.")]
+Report = Annotated[bool, Option(help="Write report.html into the --out folder.")]
+Slots = Annotated[int | None, Option(help="Length of a run.")]
+Warmup = Annotated[int | None, Option(help="Slots at the start that rates and means leave out.")]
+Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1251, if it is not Unicode.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in channel.loss=0.2."),
+]
+
+
+def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    return {key: parse_value(text) for key, text in map(parse_assignment, assignments or ())}
+
+
+def trace_filter(
+    slots: str | None, nodes: list[str] | None, kinds: list[str] | None, flows: list[str] | None
+) -> TraceFilter:
+    first, last = parse_slots(slots)
+    # Only kinds split at commas, since a node's or a flow's name may hold one.
+    split = tuple(kind.strip() for each in kinds or () for kind in each.split(","))
+    return TraceFilter(
+        first_slot=first, last_slot=last, nodes=tuple(nodes or ()), kinds=split, flows=tuple(flows or ())
+    )

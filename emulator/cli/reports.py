@@ -1,0 +1,41 @@
+"""`overlaylab report` and `reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emulator.cli import options, terminal
+from emulator.report.page import write_report
+from emulator.results.result import FORMAT
+from emulator.results.store import REPORT
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run or a sweep.")],
+    trace: Annotated[
+        Path | None, Option(metavar="FILE", help="The run's trace, if it is not in DIR.")
+    ] = None,
+    first_slot: Annotated[int, Option(min=0, help="Where the replay starts.")] = 0,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write DIR/report.html, one page that works offline."""
+    with terminal.working("Drawing"):
+        path = write_report(folder, trace=trace, first_slot=first_slot, overwrite=force)
+    terminal.say_json({"format": FORMAT, "path": str(path)}) if as_json else terminal.say(f"Wrote {path}")
+
+
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="Where the plots, their data and the claims go.")],
+    quick: Annotated[bool, Option("--quick", help="Short runs, for CI.")] = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Regenerate the paper's figures, and check its claims."""
+    from emulator.report import reproduce as reproduction
+
+    with terminal.working("Reproducing") as progress:
+        document = reproduction.reproduce(out, quick, force, progress)
+    terminal.say_json(document) if as_json else terminal.show(reproduction.claim_table(document))
+    terminal.tell(f"Wrote {out / REPORT}")

@@ -1,0 +1,90 @@
+"""`overlaylab run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from emulator import running
+from emulator.cli import options, terminal
+from emulator.report.tables import describe_run, flow_table, number
+from emulator.results.result import Result
+from emulator.results.store import REPORT
+from emulator.traces.selection import TraceFilter
+from topologies.errors import PluginError
+
+_MOST_FLOWS = 30
+
+
+def run(
+    scenario: options.Scenario,
+    controller: Annotated[str | None, Option(help="A name from list, or file.py:Class.")] = None,
+    load: Annotated[float | None, Option(help="Multiplies the flows' rates.")] = None,
+    slots: options.Slots = None,
+    warmup: options.Warmup = None,
+    seed: Annotated[int | None, Option(help="One seed always gives the same run.")] = None,
+    engine: Annotated[str, Option(metavar="agents|compiled", help="Both give the same counts.")] = "agents",
+    assignments: options.Set = None,
+    trace: Annotated[
+        Path | None, Option(metavar="FILE", help="Record a trace; gzipped if FILE ends in .gz.")
+    ] = None,
+    trace_slots: Annotated[str | None, Option(metavar="FIRST:LAST", help="Record only these slots.")] = None,
+    trace_node: Annotated[list[str] | None, Option(help="Record only this node. Repeatable.")] = None,
+    trace_kind: Annotated[list[str] | None, Option(help="Record only this kind. Repeatable.")] = None,
+    trace_flow: Annotated[list[str] | None, Option(help="Record only this flow. Repeatable.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Store the result, its series and the scenario.")
+    ] = None,
+    report: options.Report = True,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Emulate a scenario."""
+    chosen = options.trace_filter(trace_slots, trace_node, trace_kind, trace_flow)
+    result = None
+    try:
+        with terminal.working("Running") as progress:
+            result = running.run(
+                scenario,
+                controller=controller,
+                load=load,
+                slots=slots,
+                warmup=warmup,
+                seed=seed,
+                engine=engine,
+                overrides=options.overrides(assignments),
+                trace=trace,
+                trace_filter=None if chosen == TraceFilter() else chosen,
+                out=out,
+                report=report,
+                overwrite=force,
+                progress=progress,
+            )
+    except (KeyboardInterrupt, PluginError) as stop:
+        result = getattr(stop, "result", None)
+        raise
+    finally:
+        if result:
+            terminal.warn(*result.warnings)
+            terminal.say_json(result.as_dict()) if as_json else _summarise(result)
+            if out:
+                terminal.tell(f"Wrote {out / REPORT if report else out}")
+
+
+def _summarise(result: Result) -> None:
+    terminal.say(
+        f"{result.scenario} under {result.controller}{' (partial)' * result.partial}: {describe_run(result)}",
+        "",
+    )
+    terminal.show(flow_table(result, _MOST_FLOWS))
+    counts = f"{result.arrived:,} arrived, {result.delivered:,} delivered, {result.dropped:,} dropped"
+    terminal.say("", f"Packets: {counts}, {result.backlog:,} still queued")
+    if (messages := result.messages)["sent"] is not None:
+        terminal.say(
+            f"Messages: {messages['sent']:,} sent, {messages['lost']:,} lost, {messages['bytes']:,} bytes"
+        )
+    if tucrl := result.tucrl:
+        effort = (
+            f"{tucrl['states']:,} states, {tucrl['episodes']:,} episodes, {tucrl['sweeps']:,} planner sweeps"
+        )
+        terminal.say(f"TUCRL: {effort}, estimated gain {number(tucrl['gain'])}")

@@ -1,0 +1,122 @@
+"""`overlaylab sweep`."""
+
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from emulator.cli import options, terminal
+from emulator.report.tables import limit_table, sweep_table
+from emulator.results.store import REPORT
+from emulator.scenario.overrides import parse_assignment, parse_value
+from emulator.sweeps import sweeping
+from emulator.sweeps.plan import MAX_RUNS
+from protocols.registry import CONTROLLERS
+from topologies.errors import InputError
+
+
+def join_lists(arguments: Sequence[str]) -> list[str]:
+    """Let `--loads 0.5 0.9` and `--controllers tmw legacy` mean the same as with commas."""
+    joined: list[str] = []
+    for word in arguments:
+        flag = joined[-2] if len(joined) > 1 else ""
+        if (flag == "--loads" and re.fullmatch(r"[0-9.][0-9.,:e-]*", word)) or (
+            flag == "--controllers" and (word.split(",")[0] in CONTROLLERS or ".py:" in word)
+        ):
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _items(texts: list[str] | None) -> list[str]:
+    return [item.strip() for text in texts or () for item in text.split(",") if item.strip()]
+
+
+def _loads(item: str) -> list[float]:
+    try:
+        if ":" not in item:
+            return [float(item)]
+        first, last, step = map(float, item.split(":"))
+        if 0 <= (steps := int((last - first) / step + 1e-9)) < MAX_RUNS and first <= last:
+            return [round(first + index * step, 10) for index in range(steps + 1)]
+    except (ValueError, ArithmeticError):
+        pass
+    raise InputError(
+        f"--loads: {item!r} is neither a number nor a range FIRST:LAST:STEP of at most {MAX_RUNS:,}"
+    )
+
+
+def _values(text: str) -> list[Any]:
+    """Commas outside brackets and quotes separate the values."""
+    if text.startswith(("[", "{", '"', "'")):
+        return list(parse_value(f"[{text}]"))
+    return [parse_value(item) for item in _items([text])]
+
+
+def sweep(
+    scenario: options.Scenario,
+    loads: Annotated[
+        list[str] | None, Option(metavar="LIST", help="Such as 0.5,0.9 or FIRST:LAST:STEP.")
+    ] = None,
+    controllers: Annotated[list[str] | None, Option(metavar="LIST", help="Such as legacy,tmw.")] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Runs for each point.")] = 1,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUES", help="Change a key; vary it as in channel.loss=0,0.2."),
+    ] = None,
+    slots: options.Slots = None,
+    warmup: options.Warmup = None,
+    find_limit: Annotated[bool, Option("--find-limit", help="Bisect for the largest stable load.")] = False,
+    engine: Annotated[
+        str, Option(metavar="auto|agents|compiled", help="auto is compiled where it can be.")
+    ] = "auto",
+    workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Store the tables here, and resume from here.")
+    ] = None,
+    report: options.Report = True,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run a scenario over loads, controllers, seeds and settings."""
+    settings = {key: _values(text) for key, text in map(parse_assignment, assignments or ())}
+    try:
+        with terminal.working("Sweeping") as progress, tempfile.TemporaryDirectory() as scratch:
+            result = sweeping.sweep(
+                scenario,
+                out=out or scratch,
+                loads=[load for item in _items(loads) for load in _loads(item)],
+                controllers=_items(controllers),
+                seeds=seeds,
+                vary={key: values for key, values in settings.items() if len(values) != 1},
+                overrides={key: values[0] for key, values in settings.items() if len(values) == 1},
+                slots=slots,
+                warmup=warmup,
+                find_limit=find_limit,
+                engine=engine,
+                workers=workers,
+                scheduler=scheduler,
+                report=report and out is not None,
+                overwrite=force,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        if out:
+            terminal.tell(
+                f"Interrupted. The finished runs are kept in {out}; run it again, without --force, to resume."
+            )
+        raise
+    terminal.warn(*result.warnings)
+    if as_json:
+        terminal.say_json(result.as_dict())
+    else:
+        terminal.show(limit_table(result) if find_limit else sweep_table(result))
+    if out:
+        terminal.tell(f"Wrote {out / REPORT if report else out}")
+    if result.failed:
+        raise Exit(1)

@@ -1,0 +1,134 @@
+"""`overlaylab trace`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from emulator.cli import options, terminal
+from emulator.files import atomic, claim_file
+from emulator.report.tables import Table
+from emulator.traces import explain as explanation
+from emulator.traces.export import EXPORTERS, json_lines
+from emulator.traces.layout import KINDS
+from emulator.traces.reader import read_trace
+from emulator.traces.stats import count_records
+from emulator.traces.wording import compact, describe, describe_offers, describe_packets, without_zeros
+from topologies.errors import InputError, unknown
+
+app = Typer(no_args_is_help=True, help="Read a trace that run --trace recorded.")
+
+File = Annotated[Path, Argument(metavar="FILE", help="A trace.")]
+Slots = Annotated[str | None, Option("--slots", "--slot", metavar="FIRST:LAST", help="Only these slots.")]
+Nodes = Annotated[list[str] | None, Option("--node", help="Only this node. Repeatable.")]
+Kinds = Annotated[list[str] | None, Option("--kind", help=f"Only this kind: {', '.join(KINDS)}.")]
+Flows = Annotated[list[str] | None, Option("--flow", help="Only this flow. Repeatable.")]
+
+_SUFFIXES = {".csv": "csv", ".json": "chrome"}
+_MOST_CANDIDATES = 12
+
+
+@app.command()
+def show(
+    file: File,
+    slots: Slots = None,
+    nodes: Nodes = None,
+    kinds: Kinds = None,
+    flows: Flows = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON Lines.")] = False,
+) -> None:
+    """Print the records, one a line."""
+    trace = read_trace(file, options.trace_filter(slots, nodes, kinds, flows))
+    terminal.emit(
+        json_lines(trace) if as_json else (terminal.printable(describe(each)) + "\n" for each in trace)
+    )
+
+
+@app.command()
+def stats(
+    file: File,
+    slots: Slots = None,
+    nodes: Nodes = None,
+    kinds: Kinds = None,
+    flows: Flows = None,
+    as_json: options.Json = False,
+) -> None:
+    """Count messages and bytes by kind and by sender."""
+    counts = count_records(read_trace(file, options.trace_filter(slots, nodes, kinds, flows)))
+    if as_json:
+        terminal.say_json(counts)
+        return
+    for title, group in (
+        ("kind", counts["by_kind"] | {"(all)": counts["messages"]}),
+        ("sender", counts["by_node"]),
+    ):
+        rows = [[name, *(f"{count:,}" for count in tally.values())] for name, tally in group.items()]
+        terminal.show(Table([title, "messages", "lost", "bytes"], rows))
+        terminal.say("")
+    terminal.say(
+        "Records: " + (", ".join(f"{count:,} {name}" for name, count in counts["records"].items()) or "none")
+    )
+
+
+@app.command()
+def export(
+    file: File,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default, stdout.")] = None,
+    format: Annotated[
+        str | None,
+        Option(metavar="csv|jsonl|chrome", help="By default: csv for .csv, chrome for .json, else jsonl."),
+    ] = None,
+    slots: Slots = None,
+    nodes: Nodes = None,
+    kinds: Kinds = None,
+    flows: Flows = None,
+    force: options.Force = False,
+) -> None:
+    """Convert to CSV, JSON Lines, or Chrome trace events for Perfetto."""
+    format = format or _SUFFIXES.get(out.suffix.lower() if out else "", "jsonl")
+    if format not in EXPORTERS:
+        raise InputError(unknown("format", format, EXPORTERS))
+    lines = EXPORTERS[format](read_trace(file, options.trace_filter(slots, nodes, kinds, flows)))
+    if out is None:
+        terminal.emit(lines)
+        return
+    claim_file(out, force)
+    with atomic(out) as output:
+        output.writelines(line.encode() for line in lines)
+    terminal.tell(f"Wrote {out}")
+
+
+@app.command()
+def explain(
+    file: File,
+    node: Annotated[str, Option(help="The node.")],
+    slot: Annotated[int, Option(min=0, help="The slot.")],
+    as_json: options.Json = False,
+) -> None:
+    """Say why a node did what it did in a slot."""
+    story = explanation.explain(file, node, slot)
+    if as_json:
+        terminal.say_json(story)
+        return
+    for decision in story["decisions"]:
+        _show_decision(decision)
+    terminal.say(f"Data that the trace shows leaving {node}: {describe_packets(story['sent'])}")
+
+
+def _show_decision(decision: dict[str, Any]) -> None:
+    terminal.say(f"Slot {decision['slot']}: {describe_offers(decision)}")
+    facts = ({} if decision["backlog"] is None else {"backlog": decision["backlog"]}) | decision["reasons"]
+    terminal.say(
+        *(f"  {key.replace('_', ' ')}: {compact(without_zeros(value))}" for key, value in facts.items())
+    )
+    for message in decision["relied_on"]:
+        origin = f"{message['kind']} #{message['id']} from {message['sender']}"
+        terminal.say(f"  relied on {origin}, sent in slot {message['slot']} ({message['age']} slots old)")
+    if candidates := decision["candidates"]:
+        rows = [list(map(str, each.values())) for each in candidates[:_MOST_CANDIDATES]]
+        caption = "Only a positive weight can be offered."
+        if len(candidates) > len(rows):
+            caption += f" --json lists all {len(candidates)} candidates."
+        terminal.say("")
+        terminal.show(Table([key.replace("_", " ") for key in candidates[0]], rows, caption, labels=2))
+    terminal.say("")

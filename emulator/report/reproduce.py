@@ -1,0 +1,50 @@
+"""`reproduce`: the paper's figures, their data and the table of claims, in one folder."""
+
+from pathlib import Path
+from typing import Any
+
+from emulator.engines.emulation import Progress
+from emulator.files import claim_folder, to_json, write_csv, write_file
+from emulator.report.page import render_page
+from emulator.report.paper import NAMES, exhibits
+from emulator.report.style import render
+from emulator.report.tables import Table
+from emulator.results.store import REPORT
+from emulator.version import __version__
+
+FORMAT = 1
+
+
+def claim_table(document: dict[str, Any]) -> Table:
+    rows = [
+        [each["claim"], each["measured"], "yes" if each["agrees"] else "NO"] for each in document["claims"]
+    ]
+    caption = "Rates and means are over the second half of each run."
+    return Table(["the paper's claim", "our measurement", "agrees"], rows, caption, labels=2)
+
+
+def reproduce(folder: Path, quick: bool, overwrite: bool, progress: Progress) -> dict[str, Any]:
+    names = [f"{name}.{kind}" for name in NAMES for kind in ("csv", "pdf", "png")]
+    claim_folder(folder, [*names, "claims.csv", "claims.json", REPORT], overwrite)
+    plots, claims = [], []
+    for name, exhibit in zip(NAMES, exhibits(quick), strict=True):
+        plots.append((exhibit.title, f"Data: {name}.csv", figure := exhibit.figure()))
+        claims += [{"figure": name, **claim._asdict()} for claim in exhibit.claims]
+        rows = ((label, x, y) for label, line in exhibit.lines.items() for x, y in zip(*line, strict=True))
+        write_csv(folder / f"{name}.csv", ["series", exhibit.x, exhibit.y], rows)
+        for kind in ("pdf", "png"):
+            write_file(folder / f"{name}.{kind}", render(figure, kind))
+        progress(len(plots), len(NAMES))
+    document = {"format": FORMAT, "version": __version__, "quick": quick, "claims": claims}
+    write_csv(folder / "claims.csv", list(claims[0]), (claim.values() for claim in claims))
+    write_file(folder / "claims.json", to_json(document))
+    page = render_page(
+        plots,
+        title="Optimal Network Control in Partially-Controllable Networks",
+        subtitle="The results of Liang and Modiano (arXiv:1901.01517), measured again",
+        version=__version__,
+        warnings=["These are short runs (--quick); run without it for figures to cite."] * quick,
+        tables={"Claims": claim_table(document)},
+    )
+    write_file(folder / REPORT, page)
+    return document

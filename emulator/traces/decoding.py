@@ -1,0 +1,135 @@
+"""From a trace's numbered arrays to flat records with names, fit for JSON."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import msgpack
+
+from emulator.traces.layout import DECISION, EVENT, MESSAGE
+
+Record = dict[str, Any]
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_for_json, value))
+    if isinstance(value, dict):
+        return {str(key): _for_json(item) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value.hex() if isinstance(value, bytes) else value
+
+
+class Decoder:
+    def __init__(self, header: Mapping[str, Any]) -> None:
+        self.agents, self.flows, self.steps = header["agents"], header["flows"], header["steps"]
+        self.hops = [[self.agents[head] for head in heads] for heads in header["ports"]]
+        self.types, self.kinds = list(header["records"]), list(header["messages"])
+        self.fields = list(header["messages"].values())
+
+    def record(self, raw: Sequence[Any]) -> Record:
+        kind = self.types[raw[0]]
+        record = {"type": kind, "kind": kind, "slot": raw[1]}
+        if raw[0] == MESSAGE:
+            return record | self._message(*raw[2:])
+        if raw[0] == DECISION:
+            return record | self._decision(*raw[2:])
+        if raw[0] == EVENT:
+            return record | {"what": raw[2], "nodes": [self.agents[node] for node in raw[3]]}
+        record |= {"node": self.agents[raw[2]], "flow": self.flows[raw[3]], "packets": raw[4]}
+        return record | ({"cause": raw[5]} if len(raw) > 5 else {})
+
+    def _by_flow(self, counts: Sequence[Any]) -> dict[str, Any]:
+        return dict(zip(self.flows, counts, strict=True))
+
+    def _by_hop(self, node: int, rows: Sequence[Sequence[int]]) -> dict[str, Any]:
+        return dict(zip(self.hops[node], map(self._by_flow, rows), strict=bool(rows)))
+
+    def _offers(self, node: int, offers: Sequence[Sequence[int]]) -> list[Record]:
+        return [
+            {"to": self.hops[node][port], "flow": self.flows[k], "packets": packets}
+            for port, k, packets in offers
+        ]
+
+    def _message(
+        self,
+        number: int,
+        step: int,
+        kind: int,
+        sender: int,
+        receiver: int,
+        delivered: list[int],
+        payload: bytes,
+    ) -> Record:
+        values = msgpack.unpackb(payload, strict_map_key=False)[3]
+        body = {
+            name: self._field(name, value, sender, receiver)
+            for name, value in zip(self.fields[kind], values, strict=True)
+        }
+        return {
+            "kind": self.kinds[kind],
+            "id": number,
+            "step": self.steps[step],
+            "sender": self.agents[sender],
+            "receiver": self.agents[receiver],
+            "size": len(payload),
+            "fate": "delivered" if delivered else "lost",
+            "delivered": delivered,
+            "body": body.get("body", body),
+        }
+
+    def _field(self, name: str, value: Any, sender: int, receiver: int) -> Any:
+        match name:
+            case "batches":
+                return [{"flow": self.flows[k], "born": born, "packets": count} for k, born, count in value]
+            case "backlog" | "arrived":
+                return self._by_flow(value)
+            case "virtual_queues":
+                return {self.agents[n]: {"X": self._by_flow(x), "Y": self._by_hop(n, y)} for n, x, y in value}
+            case "received":
+                return {self.agents[node]: self._by_flow(counts) for node, counts in value}
+            case "sent":
+                return self._by_hop(sender, value)
+            case "capacity":
+                return dict(zip(self.hops[sender], value, strict=True))
+            case "offered" | "offers":
+                return self._offers(sender if name == "offered" else receiver, value)
+            case "admit":
+                return {self.flows[k]: packets for k, packets in value}
+        return _for_json(value)
+
+    def _decision(
+        self,
+        node: int,
+        by: int,
+        backlog: list[int] | None,
+        offers: Any,
+        reasons: Mapping[str, Any],
+        evidence: Any,
+    ) -> Record:
+        return {
+            "node": self.agents[node],
+            "by": self.agents[by],
+            "backlog": None if backlog is None else self._by_flow(backlog),
+            "offers": self._offers(node, offers),
+            "reasons": {key: self._reason(node, key, value) for key, value in reasons.items()},
+            "relied_on": [
+                {"id": number, "kind": self.kinds[kind], "sender": self.agents[sender], "slot": slot}
+                for number, kind, sender, slot in evidence
+            ],
+        }
+
+    def _reason(self, node: int, key: str, value: Any) -> Any:
+        namers: dict[str, Callable[[], Any]] = {
+            "X": lambda: self._by_flow(value),
+            "queues": lambda: {name: self._by_flow(counts) for name, counts in value.items()},
+            "next_hops": lambda: self._by_flow(
+                [[self.hops[node][port] for port in ports] for ports in value]
+            ),
+            **dict.fromkeys(("weights", "Y", "neighbour_X", "credit"), lambda: self._by_hop(node, value)),
+        }
+        try:
+            return _for_json(namers[key]())
+        except (LookupError, TypeError, ValueError, AttributeError):  # a plug-in's own key, or its own shape
+            return _for_json(value)

@@ -1,0 +1,22 @@
+"""The trace file: a stream of msgpack objects, gzipped if its name ends in .gz.
+
+First comes a header map, then blocks (arrays of records), and last a map with the key "end".
+A record is an array: its type's number, then the fields listed here and in the header.
+"""
+
+from nodes.messages import TYPES
+
+FORMAT = 1
+MAGIC = "overlaylab-trace"
+
+MESSAGE, DECISION, ARRIVAL, DROP, EVENT = range(5)
+RECORDS = {
+    "message": ["slot", "id", "step", "kind", "sender", "receiver", "delivered", "payload"],
+    "decision": ["slot", "node", "by", "backlog", "offers", "reasons", "evidence"],
+    "arrival": ["slot", "node", "flow", "packets"],
+    "drop": ["slot", "node", "flow", "packets", "cause"],
+    "event": ["slot", "what", "nodes"],
+}
+MESSAGES = {name: list(message_type._fields) for name, message_type in TYPES.items()}
+KINDS = [*MESSAGES, *list(RECORDS)[1:]]
+"""What a filter can ask for: each kind of message, and each other type of record."""

@@ -1,0 +1,75 @@
+"""Reads a trace one block at a time."""
+
+import gzip
+import warnings
+import zlib
+from collections.abc import Iterator
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from emulator.files import StrPath, check_format, intact
+from emulator.traces.decoding import Decoder, Record
+from emulator.traces.layout import FORMAT, MAGIC
+from emulator.traces.selection import Selection, TraceFilter
+from topologies.errors import InputError, at
+
+MAX_BLOCK_BYTES = 2**28
+
+
+def _objects(path: Path) -> Iterator[Any]:
+    """Every whole msgpack object, up to the end of the file or the first damage."""
+    try:
+        raw = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+    with raw:
+        file: BufferedIOBase = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        unpacker = msgpack.Unpacker(
+            strict_map_key=False, max_buffer_size=MAX_BLOCK_BYTES, max_array_len=2**23
+        )
+        try:
+            while chunk := file.read1(2**16):
+                unpacker.feed(chunk)
+                yield from unpacker
+        except (EOFError, OSError, zlib.error, ValueError, TypeError, msgpack.UnpackException):
+            return
+
+
+class Trace:
+    """Iterate over it, as often as you like, for the records as dicts. `header` describes the run."""
+
+    def __init__(self, path: Path, chosen: TraceFilter) -> None:
+        self.path = path
+        self.header: dict[str, Any] = next(_objects(path), {})
+        with at(path):
+            if not isinstance(self.header, dict) or self.header.get("type") != MAGIC:
+                raise InputError("this is not an overlaylab trace; record one with run --trace FILE")
+            check_format(self.header, FORMAT)
+        with intact(path):
+            self._selection, self._decoder = Selection(chosen, self.header), Decoder(self.header)
+
+    def __iter__(self) -> Iterator[Record]:
+        selection, slot = self._selection, 0
+        objects = _objects(self.path)
+        next(objects, None)
+        for block in objects:
+            if isinstance(block, dict) and "end" in block:
+                return
+            with intact(self.path):
+                slot = block[-1][1]
+                records = [self._decoder.record(raw) for raw in block if selection.keeps(raw)]
+                finished = slot > selection.last
+            yield from records
+            if finished:
+                return
+        warnings.warn(
+            f"{self.path}: the trace is cut short; its last whole block ends in slot {slot}", stacklevel=2
+        )
+
+
+def read_trace(path: StrPath, trace_filter: TraceFilter | None = None) -> Trace:
+    """Open a trace. One that was cut short reads up to its last whole block, with a warning."""
+    return Trace(Path(path), trace_filter or TraceFilter())

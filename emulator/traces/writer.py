@@ -1,0 +1,126 @@
+"""Streams a trace to disk in blocks, so that a killed run leaves a readable file."""
+
+import gzip
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import msgpack
+
+from emulator.files import writing
+from emulator.scenario.model import Scenario
+from emulator.traces.layout import ARRIVAL, DECISION, DROP, EVENT, FORMAT, MAGIC, MESSAGE, MESSAGES, RECORDS
+from emulator.traces.selection import Selection, TraceFilter
+from nodes.world import STEP_NAMES, Evidence
+
+_BLOCK_RECORDS = 1024
+_BLOCK_SECONDS = 1.0
+
+
+def _header(scenario: Scenario, chosen: TraceFilter) -> dict[str, Any]:
+    network, settings = scenario.network, scenario.settings
+    central = "(controller)"
+    while central in network.numbers:
+        central += "'"
+    return {
+        "type": MAGIC,
+        "format": FORMAT,
+        "scenario": settings.name,
+        "controller": scenario.controller_name,
+        "seed": settings.seed,
+        "load": settings.load,
+        "one_link": network.one_link,
+        "agents": [*network.nodes, central],
+        "ports": [[network.heads[link] for link in links] for links in network.outgoing],
+        "flows": [each.name for each in scenario.traffic.classes],
+        "destinations": [network.node(each.destination) for each in scenario.traffic.classes],
+        "steps": STEP_NAMES,
+        "records": RECORDS,
+        "messages": MESSAGES,
+        "filter": None if chosen == TraceFilter() else asdict(chosen),
+    }
+
+
+class TraceWriter:
+    """The agents' `Tracer`. Nothing touches the disk until `open`."""
+
+    _file: IO[bytes]
+
+    def __init__(self, path: Path, scenario: Scenario, chosen: TraceFilter) -> None:
+        self.path, self.header = path, _header(scenario, chosen)
+        self._selection = self.header["filter"] and Selection(chosen, self.header)
+        self._packer = msgpack.Packer(default=list)
+        self._pack = self._packer.pack
+        self._block: list[bytes] = []
+        self._flushed_at = time.monotonic()
+
+    def open(self) -> None:
+        with writing(self.path):
+            self._file = self.path.open("wb", buffering=0)
+        self._write(self._pack(self.header))
+
+    def tick(self) -> None:
+        """Called now and then, so that a sparse trace reaches the disk too."""
+        if time.monotonic() - self._flushed_at > _BLOCK_SECONDS:
+            self._flush()
+
+    def close(self, slots: int | None) -> None:
+        """Without `slots` the trace gets no end mark, and reads as cut short."""
+        with self._file:
+            self._flush()
+            if slots is not None:
+                self._write(self._pack({"end": slots}))
+
+    def _write(self, data: bytes) -> None:
+        # Gzip members in a row are one gzip file, and each can be unpacked as soon as it is whole.
+        rest = memoryview(gzip.compress(data, 1, mtime=0) if self.path.suffix.lower() == ".gz" else data)
+        with writing(self.path):
+            while rest:
+                rest = rest[self._file.write(rest) :]
+
+    def _flush(self) -> None:
+        block, self._block, self._flushed_at = self._block, [], time.monotonic()
+        if block:
+            self._write(self._packer.pack_array_header(len(block)) + b"".join(block))
+
+    def _add(self, record: tuple[Any, ...]) -> None:
+        if not self._selection or self._selection.keeps(record):
+            self._block.append(self._pack(record))
+            if len(self._block) >= _BLOCK_RECORDS:
+                self._flush()
+
+    def message(
+        self,
+        number: int,
+        slot: int,
+        step: int,
+        kind: int,
+        sender: int,
+        receiver: int,
+        payload: bytes,
+        deliveries: Sequence[int],
+    ) -> None:
+        self._add((MESSAGE, slot, number, step, kind, sender, receiver, deliveries, payload))
+
+    def decision(
+        self,
+        slot: int,
+        node: int,
+        by: int,
+        backlog: Sequence[int] | None,
+        offers: Iterable[tuple[int, int, int]],
+        reasons: Mapping[str, Any],
+        evidence: Sequence[Evidence],
+    ) -> None:
+        self._add((DECISION, slot, node, by, backlog, offers, reasons, evidence))
+
+    def arrival(self, slot: int, node: int, k: int, packets: int) -> None:
+        self._add((ARRIVAL, slot, node, k, packets))
+
+    def drop(self, slot: int, node: int, k: int, packets: int, cause: str) -> None:
+        self._add((DROP, slot, node, k, packets, cause))
+
+    def event(self, slot: int, what: str, nodes: Sequence[int]) -> None:
+        self._add((EVENT, slot, what, nodes))
