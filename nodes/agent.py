@@ -129,8 +129,9 @@ class NodeAgent(Agent):
         self.alive = True
 
     def _take_data(self, sender: int, slot: int, message: Data) -> None:
+        absorbs, push = self.absorbs, self.queues.push
         for batch in message.batches:
-            if self.absorbs[batch[0]]:
+            if absorbs[batch[0]]:
                 k, born, count = batch
                 meter = self.world.meter
                 meter.delivered[k] += count
@@ -138,4 +139,4 @@ class NodeAgent(Agent):
                 meter.ages[k][slot - born] += count
                 self.departed += count
             else:
-                self.queues.push(batch)
+                push(batch)

@@ -24,11 +24,10 @@ class ClassQueues:
         """Move the first `packets` of a class, which must be there, to a list of batches."""
         self.backlog[k] -= packets
         batches = self._batches[k]
-        while packets:
-            _, born, count = batches[0]
-            if count > packets:
-                batches[0] = (k, born, count - packets)
-                into.append((k, born, packets))
-                return
-            into.append(batches.popleft())
-            packets -= count
+        while packets > 0:
+            batch = batches.popleft()
+            into.append(batch)
+            packets -= batch[2]
+        if packets:  # the last batch was too large: put the rest back
+            into[-1] = (k, batch[1], batch[2] + packets)
+            batches.appendleft((k, batch[1], -packets))

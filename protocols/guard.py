@@ -48,7 +48,7 @@ def plain(value: Any, depth: int = 0) -> Any:
 class Guarded(Protocol):
     """Shows the plug-in copies of the node's state, so that it cannot disturb the real queues.
 
-    Given a `faults` list, a fault during a slot is put there and the node does nothing, so that
+    Given a `faults` list, a fault is put there and the node does nothing, so that
     the slot ends with every packet accounted for.
     """
 
@@ -102,11 +102,11 @@ class Guarded(Protocol):
             if place is None and code:  # no traceback leads there: point at the yield, or the method
                 frame = getattr(returned, "gi_frame", None)
                 place = f"{code.co_filename}, line {frame.f_lineno if frame else code.co_firstlineno}"
-            when = "before the first slot" if self.slot is None else f"in slot {self.slot}"
+            when = "on starting" if self.slot is None else f"in slot {self.slot}"
             name = f"{type(self.inner).__name__}.{hook}"
             fault = PluginError(f"{place}: {name} at node {self.node.name!r} {when}: {cause}")
             fault.__cause__ = error
-            if self.faults is None or hook in ("start", "watches", "routes_changed"):
+            if self.faults is None:
                 raise fault from error
             self.faults.append(fault)
             return check(())

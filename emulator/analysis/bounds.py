@@ -50,7 +50,7 @@ def capacity(
     warnings = list(loaded.notes)
     if inexact := sorted(set().union(*(bound.inexact for bound in bounds.values()))):
         warnings.append(
-            "the figures are upper bounds, since fixed splits and limits do not describe what these nodes do: "
+            "the figures are upper bounds, since fixed splits and limits do not describe these nodes: "
             + some([loaded.nodes[node] for node in inexact])
         )
     return Capacity(

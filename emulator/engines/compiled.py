@@ -60,20 +60,27 @@ class CompiledEngine(Engine):
         self.drawing = {
             n: each for n, each in enumerate(self.protocols) if isinstance(each, Randomized | Threshold)
         }
-        self.tables = kernel.Tables(**self._wiring(), **self._options(), **self._state())
+        tables = self._wiring() | self._options() | self._state()
+        flat = [name for name in kernel.Tables._fields if name.startswith("cells_")]
+        self.tables = kernel.Tables(
+            **tables, **{name: tables[name.removeprefix("cells_")].ravel() for name in flat}
+        )
         self._sampled_at = 0
 
     def _wiring(self) -> dict[str, Any]:
         network, traffic, nodes = self.network, self.scenario.traffic, range(len(self.network.nodes))
         late = [bool((router := self.scenario.router(node)) and router.cut_through) for node in nodes]
+        senders = [node for node in nodes if network.outgoing[node]]
         plus = any(isinstance(ledger, PlusLedger) for ledger in self.ledgers.values())
         tracking = kernel.TMW_PLUS if plus else kernel.TMW
         rows = {node: row for row, node in enumerate(self.drawing)}
         destinations = _integers(network.node(each.destination) for each in traffic.classes)
         return {
             "one_link": network.one_link,
-            "order": _integers(sorted(nodes, key=late.__getitem__)),
-            "first_late": late.count(False),
+            "watching": any(each and each.watches() for each in self.protocols),
+            "any_tracked": bool(self.ledgers),
+            "order": _integers(sorted(senders, key=late.__getitem__)),
+            "first_late": sum(not late[node] for node in senders),
             "kinds": _integers(
                 next(n for kind, n in _KINDS if isinstance(each, kind)) for each in self.protocols
             ),

@@ -41,7 +41,9 @@ class Tables(NamedTuple):
     """The whole network. A node's links, choices, watches and rates run from its start to the next node's."""
 
     one_link: bool
-    order: Array  # the store-and-forward nodes, then the cut-through ones
+    watching: bool  # whether any node reads another's queues
+    any_tracked: bool
+    order: Array  # the nodes that have links: store-and-forward ones, then cut-through ones
     first_late: int  # where the cut-through ones start
     kinds: Array  # by node
     tracking: Array
@@ -60,6 +62,12 @@ class Tables(NamedTuple):
     change: Array
     hop_counts: Array
     turns: Array
+    cells_absorbed: Array  # flat views of the above: one long loop is much faster than many short ones
+    cells_opening: Array
+    cells_backlog: Array
+    cells_incoming: Array
+    cells_virtual_backlog: Array
+    cells_change: Array
     hop_ports: Array  # by link and class, like the next few
     waiting: Array
     penalty: Array
@@ -195,10 +203,10 @@ def _transmit(t: Tables, node: int, offset: int) -> None:
 
 
 @_inlined
-def _receive(t: Tables, node: int) -> None:
-    for k in range(t.backlog.shape[1]):
-        t.backlog[node, k] += t.incoming[node, k]
-        t.incoming[node, k] = 0
+def _receive(backlog: Array, incoming: Array) -> None:
+    for cell in range(len(backlog)):
+        backlog[cell] += incoming[cell]
+        incoming[cell] = 0
 
 
 def _compile(rules_digest: str) -> Callable[..., None]:
@@ -216,7 +224,7 @@ def _compile(rules_digest: str) -> Callable[..., None]:
             for place in range(len(t.order)):
                 if place == t.first_late:
                     for late in range(place, len(t.order)):
-                        _receive(t, t.order[late])
+                        _receive(t.backlog[t.order[late]], t.incoming[t.order[late]])
                 node = t.order[place]
                 _decide(t, node, slot, draws[t.draw_rows[node], index])
                 _transmit(t, node, slot - sampled_at)
@@ -224,12 +232,11 @@ def _compile(rules_digest: str) -> Callable[..., None]:
                 node, k = t.flow_nodes[flow], t.flow_classes[flow]
                 t.incoming[node, k] += arrivals[flow, index]
                 t.change[node, k] += arrivals[flow, index] * (t.tracking[node] != UNTRACKED)
-            for node in range(len(t.order)):
-                _receive(t, node)
-                for k in range(t.backlog.shape[1]):
-                    t.opening[node, k] = t.backlog[node, k]
-                if t.tracking[node] != UNTRACKED:
-                    advance_virtual(t.virtual_backlog[node], t.change[node], t.absorbed[node])
+            _receive(t.cells_backlog, t.cells_incoming)
+            for cell in range(len(t.cells_opening) if t.watching else 0):
+                t.cells_opening[cell] = t.cells_backlog[cell]
+            if t.any_tracked:
+                advance_virtual(t.cells_virtual_backlog, t.cells_change, t.cells_absorbed)
 
     compiled: Callable[..., None] = njit(cache=True, **_OPTIONS)(run_slots)
     return compiled

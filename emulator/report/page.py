@@ -125,7 +125,7 @@ def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
     if (folder / store.CAPACITY).is_file():
         bound = read_versioned(folder / store.CAPACITY, bounds.FORMAT)
         capacity = "capacity" if bound["exact"] else "capacity at most"
-        capacity += f": {bound['legacy']:.3f} legacy, {bound['overlay']:.3f} overlay, {bound['full']:.3f} full control"
+        capacity += ": " + ", ".join(f"{bound[case]:.3f} {case}" for case in ("legacy", "overlay", "full"))
     return [
         ("Load", f"{result.load:g}", capacity),
         (

@@ -9,7 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from emulator.report.layout import positions
+from emulator.report.layout import label_positions, label_size, positions
 from emulator.results.result import Result
 from emulator.traces.decoding import Record
 from emulator.traces.reader import read_trace
@@ -41,6 +41,8 @@ def replay(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None
     return {
         "agents": trace.header["agents"],
         "nodes": [[node["name"], *points[node["name"]], node["overlay"]] for node in result.nodes],
+        "labels": [[name, *point] for name, point in label_positions(points).items()],
+        "labelSize": label_size(len(points)),
         "links": [[link["from"], link["to"], link["capacity"]] for link in result.links],
         "frames": base64.b64encode(packed + packer.flush()).decode(),
     }

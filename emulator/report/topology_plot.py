@@ -2,17 +2,16 @@
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from emulator.report.layout import positions
+from emulator.report.layout import LONGEST_LABEL, label_positions, label_size, positions
 from emulator.report.style import COLOURS, WIDTH, legend, literal
 from emulator.results.result import Result
 
-MOST_LABELS = 45
+_POINTS_PER_UNIT = 250
 _MOST_ARROWS = 100
 _USE = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 64)))  # darker is busier, in grey too
 
@@ -59,34 +58,15 @@ def topology(result: Result) -> Figure:
                 zorder=4,
                 label=label,
             )  # type: ignore[misc]
-    if count <= MOST_LABELS:
-        _label(axes, points, 10 if count < 12 else 8.5 if count < 30 else 7)
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
+    size = label_size(count) * _POINTS_PER_UNIT
+    for name, (x, y) in label_positions(points).items():
+        axes.text(
+            x, y, literal(name, LONGEST_LABEL), size=size, ha="center", va="center", zorder=5, bbox=backing
+        )
     label = "link use, in the busier direction"
     figure.colorbar(
         lines, location="bottom", shrink=0.7, aspect=30, pad=0.01, label=label, format=PercentFormatter(1)
     )
     legend(figure)
     return figure
-
-
-def _label(axes: Axes, points: dict[str, tuple[float, float]], size: float) -> None:
-    """Each name goes on the side of its node where it covers least."""
-    em = size / 245  # in the axes' units
-    taken = [(x, y, 0.022, 0.022) for x, y in points.values()]  # centres and half sizes
-
-    def covered(box: tuple[float, float, float, float]) -> float:
-        overlaps = (
-            max(0, box[2] + width - abs(box[0] - x)) * max(0, box[3] + height - abs(box[1] - y))
-            for x, y, width, height in taken
-        )
-        return sum(overlaps) + max(0, abs(box[0] - 0.5) + box[2] - 0.62)
-
-    for name, (x, y) in points.items():
-        width, height = 0.29 * em * min(len(name), 14), 0.55 * em
-        sides = [(0, 1), (0, -1), (1, 0), (-1, 0), (0.7, 1), (-0.7, 1), (0.7, -1), (-0.7, -1)]
-        boxes = [(x + dx * (width + 0.032), y + dy * (height + 0.03), width, height) for dx, dy in sides]
-        taken.append(box := min(boxes, key=covered))
-        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
-        axes.text(
-            box[0], box[1], literal(name, 14), size=size, ha="center", va="center", zorder=5, bbox=backing
-        )

@@ -83,7 +83,7 @@ def _truncation_warning(series: Mapping[str, Any], truncation: int) -> list[str]
         return []
     return [
         f"tucrl still dropped {drops / arrivals:.0%} in the second half of the run: "
-        f"truncation {truncation} is too small, unless the load cannot be carried or learning needs more slots"
+        f"truncation {truncation} is too small, unless the load is too high or learning needs more slots"
     ]
 
 

@@ -50,7 +50,8 @@ def read_document(source: Source) -> Document:
                 "end of document", f"line {len(text.splitlines())}, the end of the file"
             )
             raise InputError(f"broken TOML: {place}") from None
-    return Document({"name": clean_name(path.stem) or "scenario"} | tables, path.parent.absolute(), origin)
+    folder = Path.cwd() if path in BUILT_IN.values() else path.parent.absolute()
+    return Document({"name": clean_name(path.stem) or "scenario"} | tables, folder, origin)
 
 
 def find(source: str | os.PathLike[str]) -> Path:

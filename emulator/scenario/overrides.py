@@ -1,5 +1,6 @@
 """Changes to a scenario by dotted key, as `--set` gives them."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -7,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from protocols.registry import split_file
 from topologies.errors import InputError, at
 from topologies.readers.text import MAX_NESTING, check_nesting
 
 _PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|\[([0-9]+)\]|([^."'\[\]]*[^\s."'\[\]]))\s*\.?""")
 _CHOICES = {"controller": "tmw", "protocol": "ospf"}  # the keys that own an options table, and their defaults
+_FILE_KEYS = (*_CHOICES, "topology", "demands", "arrivals", "model")
 
 
 def parse_assignment(text: str) -> tuple[str, str]:
@@ -79,4 +82,12 @@ def _assign(table: Any, path: list[str], value: Any) -> None:
             continue
         if part in _CHOICES and "options" not in path and table.get(part, _CHOICES[part]) != value:
             table.pop("options", None)
-        table[key] = value
+        table[key] = _from_working_folder(value) if part in _FILE_KEYS else value
+
+
+def _from_working_folder(value: Any) -> Any:
+    """A path on the command line means the file in the working folder, if there is one."""
+    file = (split_file(value) or [value])[0]
+    if isinstance(file, str) and os.path.isfile(file) and os.path.splitext(file)[1]:
+        return os.path.join(os.getcwd(), value)
+    return value

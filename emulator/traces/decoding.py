@@ -111,6 +111,7 @@ class Decoder:
         return {
             "node": self.agents[node],
             "by": self.agents[by],
+            "role": "own" if by == node else "order" if by == len(self.hops) else "imagined",
             "backlog": None if backlog is None else self._by_flow(backlog),
             "offers": self._offers(node, offers),
             "reasons": {key: self._reason(node, key, value) for key, value in reasons.items()},

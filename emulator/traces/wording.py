@@ -25,9 +25,9 @@ def describe_packets(lanes: list[Record]) -> str:
 
 def describe_offers(decision: Record) -> str:
     offers = describe_packets(decision["offers"])
-    if decision["by"] == decision["node"]:
+    if decision["role"] == "own":
         return f"{decision['node']} offers {offers}"
-    verb = "imagines that {} sends" if "X" in decision["reasons"] else "orders {} to send"
+    verb = "imagines that {} sends" if decision["role"] == "imagined" else "orders {} to send"
     return f"{decision['by']} {verb.format(decision['node'])} {offers}"
 
 

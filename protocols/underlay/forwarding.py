@@ -94,6 +94,8 @@ class Forwarder(Protocol):
 
     def decide(self, view: View, capacity: Sequence[int] | None = None) -> list[tuple[int, int, int]]:
         offers: list[tuple[int, int, int]] = []
+        if not any(view.backlog):
+            return offers
         forward(
             view.slot,
             view.backlog,

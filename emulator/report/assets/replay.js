@@ -1,16 +1,18 @@
 // Names come from users' files, so they only ever go into textContent.
 const byId = (id) => document.getElementById(id);
-const { agents, nodes, links, frames: packed } = JSON.parse(byId("replay-data").textContent);
+const { agents, nodes, labels, labelSize, links, frames: packed } = JSON.parse(byId("replay-data").textContent);
 const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
 const lines = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
 const frames = lines.trim().split("\n").map((line) => JSON.parse(line));
 
 const [BLUE, ORANGE, GREY] = ["#0072b2", "#d55e00", "#c4c8cd"];
-const SIZE = 400, MARGIN = 34, ROW = 26, MOST_LABELS = 30, MOST_LIFELINES = 8;
-const place = new Map(nodes.map(([name, x, y]) => [name, [MARGIN + x * (SIZE - 2 * MARGIN), SIZE - MARGIN - y * (SIZE - 2 * MARGIN)]]));
+const SIZE = 400, MARGIN = 36, ROW = 26, MOST_LIFELINES = 8;
+const SPAN = SIZE - 2 * MARGIN;
+const onMap = ([name, x, y]) => [name, [MARGIN + x * SPAN, SIZE - MARGIN - y * SPAN]];
+const [place, labelPlace] = [new Map(nodes.map(onMap)), new Map(labels.map(onMap))];
 const radius = Math.max(2.5, Math.min(8, 26 / Math.sqrt(nodes.length)));
 const mostBacklog = frames.reduce((most, frame) => frame.backlog.reduce((top, [, count]) => Math.max(top, count), most), 1);
-const short = (name) => (name.length > 11 ? name.slice(0, 10) + "…" : name);
+const short = (name, most) => (name.length > most ? name.slice(0, most - 1) + "…" : name);
 const pair = (from, to) => JSON.stringify([from, to]);
 
 function add(parent, tag, attributes, text) {
@@ -35,12 +37,12 @@ function drawMap(frame, focus) {
   for (const [from, to, capacity] of links) {
     const [x1, y1] = place.get(from), [x2, y2] = place.get(to), packets = carried.get(pair(from, to));
     const width = packets ? (0.1 + 0.35 * Math.min(1, packets / capacity)) * radius : 1;
-    add(packets ? busy : idle, "line", { x1, y1, x2, y2, stroke: packets ? "#333" : GREY, "stroke-width": width });
-    if (packets && nodes.length <= MOST_LABELS) {
-      arrowhead(busy, 0.3 * x1 + 0.7 * x2, 0.3 * y1 + 0.7 * y2, (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI, "#333", radius / 6);
+    add(packets ? busy : idle, "line", { x1, y1, x2, y2, stroke: packets ? "#666" : GREY, "stroke-width": width });
+    if (packets && labels.length) {
+      arrowhead(busy, 0.3 * x1 + 0.7 * x2, 0.3 * y1 + 0.7 * y2, (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI, "#666", radius / 6);
     }
   }
-  const [discs, marks, labels] = [add(map, "g", {}), add(map, "g", {}), add(map, "g", {})];
+  const [discs, marks, names] = [add(map, "g", {}), add(map, "g", {}), add(map, "g", {})];
   for (const [name, , , overlay] of nodes) {
     const [x, y] = place.get(name), count = backlog.get(name);
     if (count) add(discs, "circle", { cx: x, cy: y, r: radius * Math.sqrt(1.5 + (15 * count) / mostBacklog), fill: ORANGE, opacity: 0.45 });
@@ -50,11 +52,13 @@ function drawMap(frame, focus) {
       : add(marks, "circle", { cx: x, cy: y, r: radius, ...look });
     add(mark, "title", {}, `${name}: ${count ?? "no record of"} packets`);
     mark.addEventListener("click", () => { byId("focus").value = name; draw(); });
-    if (nodes.length <= MOST_LABELS || name === focus) {
-      add(labels, "text", { x, y: y - radius - 4 }, short(name));
-      if (count) add(labels, "text", { x, y: y + radius + 13, "font-weight": 600 }, count);
-    }
+    const [labelX, labelY] = labelPlace.get(name) ?? [x, y - 12];
+    const style = `font-size: ${labels.length ? labelSize * SPAN : 12}px`;
+    if (labels.length || name === focus) add(names, "text", { x: labelX, y: labelY + 4, style }, short(name, 14));
   }
+  const total = frame.backlog.reduce((sum, [, count]) => sum + count, 0);
+  const counts = frame.backlog.filter(([name]) => !focus || name === focus).map(([name, count]) => `${count} at ${name}`);
+  byId("queued").textContent = `Queued: ${total} packets` + (counts.length <= MOST_LIFELINES ? ` (${counts.join(", ")})` : "");
 }
 
 function drawSequence(frame, focus, kind) {
@@ -70,7 +74,7 @@ function drawSequence(frame, focus, kind) {
   if (!shown.length) add(chart, "text", { x: gap / 2, y: 24 }, "No messages in this slot.");
   for (const name of lifelines) {
     add(chart, "line", { x1: x(name), x2: x(name), y1: 22, y2: height, stroke: GREY });
-    add(add(chart, "text", { x: x(name), y: 16, "font-weight": 600 }, short(name)), "title", {}, name);
+    add(add(chart, "text", { x: x(name), y: 16, "font-weight": 600 }, short(name, 11)), "title", {}, name);
   }
   shown.forEach((message, row) => {
     const [from, to, y] = [x(message.sender), x(message.receiver), ROW * (row + 1.7)];

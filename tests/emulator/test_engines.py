@@ -1,0 +1,146 @@
+import json
+import os
+import subprocess
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from strategies import CONTROLLERS, scenarios
+from support import BUILT_IN, COMMAND, one_link
+
+from emulator import InputError, load_scenario, run
+from emulator.engines.inputs import Inputs
+
+
+def check_engines_agree(scenario, **arguments):
+    agents, compiled = (run(scenario, engine=engine, **arguments) for engine in ("agents", "compiled"))
+    assert compiled.links == agents.links
+    assert compiled.flows == {name: flow | {"packet_delay": None} for name, flow in agents.flows.items()}
+    assert all(np.array_equal(compiled.series[key], column) for key, column in agents.series.items())
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_engines_agree_on_built_in_scenarios(name, controller):
+    check_engines_agree(name, controller=controller, slots=400 if name == "geant" else 2500, warmup=111)
+
+
+@settings(max_examples=150)
+@given(scenarios() | scenarios(link_events=True))
+def test_engines_agree_on_generated_scenarios(tables):
+    check_engines_agree(tables)
+
+
+def test_engines_agree_past_a_block_of_draws():
+    events = [{"slot": 8000, "link": [1, 5], "state": "down"}, {"slot": 8400, "link": [1, 5], "state": "up"}]
+    check_engines_agree("two-flows", controller="tmw-plus", slots=9000, overrides={"events": events})
+
+
+@pytest.mark.parametrize(
+    "arguments, reason",
+    [
+        ({"trace": "t"}, "nothing to trace"),
+        ({"controller": "tucrl"}, "tucrl"),
+        ({"overrides": {"channel.loss": 0.1}}, r"\[channel\]"),
+        ({"overrides": {"events": [{"slot": 1, "node": 2, "state": "down"}]}}, "link events only"),
+    ],
+)
+def test_the_compiled_engine_says_what_it_cannot_do(arguments, reason):
+    with pytest.raises(InputError, match=reason):
+        run("threshold", engine="compiled", **arguments)
+
+
+@pytest.mark.parametrize(
+    "engine, slots, tolerance", [("agents", 100_000, 0.03), ("compiled", 30_000_000, 0.003)]
+)
+def test_a_single_queue_matches_its_closed_form(engine, slots, tolerance):
+    rate = 0.6
+    result = run(one_link(rate), slots=slots, engine=engine)
+    mean = rate * (2 - rate) / (2 * (1 - rate))  # Pollaczek-Khinchine, for M/D/1 at slot boundaries
+    assert result.mean_backlog == pytest.approx(mean, rel=tolerance)
+    assert result.mean_delay == pytest.approx(mean / rate, rel=tolerance)
+    if engine == "agents":
+        assert result.packet_delay["mean"] == pytest.approx(result.mean_delay, rel=1e-3)
+
+
+def test_delay_percentiles_come_from_real_ages(tmp_path):
+    (tmp_path / "burst.csv").write_text("200\n" + "0\n" * 299)
+    result = run(one_link(None, arrivals=str(tmp_path / "burst.csv")), slots=300)
+    assert result.flows["a->b"]["packet_delay"] == {"mean": 100.5, "median": 100, "p99": 198}
+
+
+@pytest.mark.parametrize(
+    "scenario, extra", [("geant", ["--set", "channel.loss=0.1"]), ("threshold", ["--controller", "tucrl"])]
+)
+def test_one_seed_gives_the_same_bytes_in_every_process(scenario, extra):
+    command = [*COMMAND, "run", scenario, "--slots", "150", "--json", *extra]
+    outputs = {
+        subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": salt}) for salt in ("1", "2")
+    }
+    assert len(outputs) == 1 and json.loads(outputs.pop())["arrived"]
+
+
+def test_arrivals_depend_only_on_the_seed_and_the_flow():
+    def arrivals(**arguments):
+        return run("threshold", slots=300, **arguments).series["arrival_rate"].tolist()
+
+    assert all(arrivals(controller=name) == arrivals() for name in [*CONTROLLERS, "tucrl"])
+    assert arrivals(seed=2) != arrivals()
+    alone, joined = one_link(3), one_link(3)
+    joined["flows"].insert(0, {"name": "other", "source": "a", "destination": "b", "rate": 2})
+    assert run(alone, slots=99).arrived == run(joined, slots=99).flows["a->b"]["arrived"]
+
+
+def test_the_order_in_which_agents_wake_changes_nothing(monkeypatch):
+    from emulator.engines import agents
+
+    changes = {"slots": 150, "channel": {"loss": 0.2, "jitter": 2}}
+    expected, clock = run("geant", overrides=changes).as_dict(), agents.Clock
+    monkeypatch.setattr(agents, "Clock", lambda channel, agendas: clock(channel, agendas[::-1]))
+    assert run("geant", overrides=changes).as_dict() == expected
+
+
+def draws(scenario, slots):
+    inputs, blocks = Inputs(load_scenario(scenario)), []
+    while slots:
+        blocks.append(inputs.take(slots))
+        slots -= blocks[-1].slots
+    return np.hstack([block.arrivals for block in blocks])[0], np.hstack(
+        [block.capacities for block in blocks]
+    )
+
+
+@pytest.mark.parametrize(
+    "process, variance", [("poisson", 0.3), ("bernoulli", 0.21), ("constant", 0.21), ("on-off", 0.39)]
+)
+def test_arrival_processes_have_their_mean_and_variance(process, variance):
+    counts = draws(one_link(0.3, arrivals=process), 400_000)[0]
+    assert (counts.mean(), counts.var()) == pytest.approx((0.3, variance), rel=0.02)
+
+
+def test_on_off_periods_have_their_lengths():
+    on = draws(one_link(500, arrivals="on-off", on_slots=4, off_slots=12), 200_000)[0] > 0
+    assert on.mean() == pytest.approx(0.25, rel=0.03)
+    assert on.sum() / (np.diff(on.astype(int)) == 1).sum() == pytest.approx(4, rel=0.03)
+
+
+def test_a_varying_link_follows_its_distribution():
+    scenario = one_link(100, capacity={"values": [0, 2, 10], "probabilities": [0.2, 0.5, 0.3]})
+    assert run(scenario, slots=20_000).throughput == pytest.approx(4, rel=0.02)
+
+
+def peak_memory(scenario, slots, **arguments):
+    tracemalloc.start()
+    run(scenario, slots=slots, **arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_memory_does_not_grow_with_the_slots(engine):
+    scenario = load_scenario("trap")
+    run(scenario, slots=10, engine=engine)
+    assert peak_memory(scenario, 200_000, engine=engine) < 1.2 * peak_memory(scenario, 20_000, engine=engine)

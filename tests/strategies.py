@@ -1,0 +1,91 @@
+"""Hypothesis strategies for whole scenarios."""
+
+from hypothesis import strategies as st
+
+SLOTS = 60
+CONTROLLERS = ["legacy", "maxweight", "maxweight-biased", "tmw", "tmw-plus"]
+
+capacities = st.integers(1, 6) | st.just({"values": [0, 2, 5], "probabilities": [0.25, 0.5, 0.25]})
+channels = st.fixed_dictionaries(
+    {
+        "delay": st.integers(0, 3),
+        "jitter": st.integers(0, 3),
+        "loss": st.sampled_from([0.0, 0.3, 1.0]),
+        "duplication": st.sampled_from([0.0, 0.5]),
+    }
+)
+
+
+@st.composite
+def _routers(draw, heads, names):
+    name = draw(
+        st.sampled_from(["ospf", "ecmp", "ecmp", "randomized", "backpressure", "static", "hold", "threshold"])
+    )
+    options = {}
+    if name == "static":
+        name, options = ("static", {"next_hop": draw(st.sampled_from(heads))}) if heads else ("hold", {})
+    if name == "threshold":
+        options = {
+            "watch": [draw(st.sampled_from(names))],
+            "thresholds": [3],
+            "rates": [0.4, 0.9],
+            "packets": 3,
+        }
+    return {"protocol": name, "options": options, "cut_through": draw(st.integers(0, 3)) == 0}
+
+
+@st.composite
+def scenarios(draw, controllers=CONTROLLERS, link_events=False, node_events=False):
+    """A chain from the first node to the last, so that every flow has a path, plus any other links."""
+    count = draw(st.integers(2, 7))
+    names = [f"n{number}" for number in draw(st.permutations(range(count)))]
+    places = st.lists(st.integers(0, count - 1), min_size=2, max_size=2, unique=True).map(tuple)
+    pairs = sorted(
+        {(n, n + 1) for n in range(count - 1)} | set(draw(st.lists(places, min_size=count - 2, max_size=12)))
+    )
+    links = [
+        {
+            "from": names[tail],
+            "to": names[head],
+            "capacity": draw(capacities),
+            "weight": draw(st.integers(1, 2)),
+        }
+        for tail, head in pairs
+    ]
+    flows = [
+        {
+            "name": f"f{number}",
+            "source": names[min(ends)],
+            "destination": names[max(ends)],
+            "rate": draw(st.sampled_from([0.4, 1.5, 4])),
+            "arrivals": draw(st.sampled_from(["poisson", "constant", "on-off"])),
+        }
+        for number, ends in enumerate(draw(st.lists(places, min_size=1, max_size=4)))
+    ]
+    targets = [{"link": [link["from"], link["to"]]} for link in links if link_events]
+    targets += [{"node": name} for name in names if node_events]
+    events = [
+        {"slot": draw(st.integers(0, SLOTS)), "state": draw(st.sampled_from(["down", "up"])), **target}
+        for target in (
+            draw(st.lists(st.sampled_from(targets), min_size=1, max_size=4)) * 2 if targets else ()
+        )
+    ]
+    routers = {
+        name: draw(_routers([link["to"] for link in links if link["from"] == name], names)) for name in names
+    }
+    return {
+        "slots": SLOTS,
+        "seed": draw(st.integers(0, 99)),
+        "network": {
+            "links": links,
+            "scheduling": draw(st.sampled_from(["all-links", "one-link"])),
+            "queues": draw(st.sampled_from(["per-flow", "per-destination"])),
+        },
+        "flows": flows,
+        "overlay": {
+            "nodes": draw(st.lists(st.sampled_from(names), min_size=1, unique=True)),
+            "controller": draw(st.sampled_from(controllers)),
+        },
+        "underlay": {"nodes": routers, "reconvergence": draw(st.integers(0, 5))},
+        "events": events,
+    }

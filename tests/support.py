@@ -1,0 +1,57 @@
+"""Small scenarios and helpers that several test files use."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from emulator import read_trace, run
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "emulator"]
+BUILT_IN = ["trap", "two-flows", "threshold", "geant"]
+
+
+def links(*triples, **extra):
+    return [{"from": tail, "to": head, "capacity": capacity, **extra} for tail, head, capacity in triples]
+
+
+def one_link(rate, capacity=1, **flow):
+    return {
+        "network": {"links": links(("a", "b", capacity))},
+        "flows": [{"source": "a", "destination": "b", "rate": rate, **flow}],
+        "overlay": {"controller": "legacy"},
+    }
+
+
+def diamond(rate, **underlay):
+    """Two equal paths from s to d; the one through b is narrower."""
+    return {
+        "network": {"links": links(("s", "a", 10), ("s", "b", 2), ("a", "d", 10), ("b", "d", 10))},
+        "flows": [{"source": "s", "destination": "d", "rate": rate, "arrivals": "constant"}],
+        "overlay": {"controller": "legacy"},
+        "underlay": underlay,
+    }
+
+
+def traced(scenario, **arguments):
+    """The result and all the trace's records."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = run(scenario, trace=Path(folder, "trace"), **arguments)
+        return result, list(read_trace(Path(folder, "trace")))
+
+
+def sent(result):
+    return {link["from"] + link["to"]: link["sent"] for link in result.links}
+
+
+def delivered_share(figures):
+    figures = figures if isinstance(figures, dict) else figures.as_dict()
+    return figures["throughput"] / figures["arrival_rate"]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
