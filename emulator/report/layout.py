@@ -32,7 +32,7 @@ def _separate(points: np.ndarray) -> np.ndarray:
     """Push apart the nodes that would hide each other."""
     room = 0.72 / np.sqrt(max(len(points), 16))
     turns = 2.4 * np.arange(len(points))
-    points = points + 1e-5 * np.array([np.cos(turns), np.sin(turns)]).T  # so that twins part
+    points += 1e-5 * np.array([np.cos(turns), np.sin(turns)]).T  # so that twins part
     for _ in range(60 if len(points) <= _MOST_SEPARATED else 0):
         apart = points[:, None] - points
         distance = np.linalg.norm(apart, axis=2, keepdims=True) + 1e-12

@@ -1,6 +1,7 @@
 """The trace file: a stream of msgpack objects, gzipped if its name ends in .gz.
 
 First comes a header map, then blocks (arrays of records), and last a map with the key "end".
+Each is followed by the CRC-32 of its bytes.
 A record is an array: its type's number, then the fields listed here and in the header.
 """
 

@@ -20,7 +20,7 @@ MAX_BLOCK_BYTES = 2**28
 
 
 def _objects(path: Path) -> Iterator[Any]:
-    """Every whole msgpack object, up to the end of the file or the first damage."""
+    """Every object that matches its checksum, up to the end of the file or the first damage."""
     try:
         raw = path.open("rb")
     except OSError as error:
@@ -30,10 +30,22 @@ def _objects(path: Path) -> Iterator[Any]:
         unpacker = msgpack.Unpacker(
             strict_map_key=False, max_buffer_size=MAX_BLOCK_BYTES, max_array_len=2**23
         )
+        unchecked, start = bytearray(), 0  # the bytes from `start` on that no checksum has covered yet
+        waiting: list[tuple[Any, int]] = []  # an object, and where it ends
         try:
             while chunk := file.read1(2**16):
                 unpacker.feed(chunk)
-                yield from unpacker
+                unchecked += chunk
+                for item in unpacker:
+                    if not waiting:
+                        waiting.append((item, unpacker.tell()))
+                        continue
+                    whole, end = waiting.pop()
+                    if item != zlib.crc32(unchecked[: end - start]):
+                        return
+                    yield whole
+                    del unchecked[: unpacker.tell() - start]
+                    start = unpacker.tell()
         except (EOFError, OSError, zlib.error, ValueError, TypeError, msgpack.UnpackException):
             return
 
@@ -46,7 +58,7 @@ class Trace:
         self.header: dict[str, Any] = next(_objects(path), {})
         with at(path):
             if not isinstance(self.header, dict) or self.header.get("type") != MAGIC:
-                raise InputError("this is not an overlaylab trace; record one with run --trace FILE")
+                raise InputError("this is not an overlaylab trace, or its start is damaged")
             check_format(self.header, FORMAT)
         with intact(path):
             self._selection, self._decoder = Selection(chosen, self.header), Decoder(self.header)
@@ -66,7 +78,8 @@ class Trace:
             if finished:
                 return
         warnings.warn(
-            f"{self.path}: the trace is cut short; its last whole block ends in slot {slot}", stacklevel=2
+            f"{self.path}: the trace is cut short or damaged; its last whole block ends in slot {slot}",
+            stacklevel=2,
         )
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import time
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -74,6 +75,7 @@ class TraceWriter:
                 self._write(self._pack({"end": slots}))
 
     def _write(self, data: bytes) -> None:
+        data += self._pack(zlib.crc32(data))
         # Gzip members in a row are one gzip file, and each can be unpacked as soon as it is whole.
         rest = memoryview(gzip.compress(data, 1, mtime=0) if self.path.suffix.lower() == ".gz" else data)
         with writing(self.path):

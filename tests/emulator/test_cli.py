@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 import signal
 import subprocess
@@ -151,7 +152,7 @@ def test_inspect_and_init_on_public_files(cli):
 def test_names_stay_text_in_the_terminal_and_in_csv(cli, tmp_path):
     names = ["<script>", "[red]", "$x_$", "=1+1"]
     (tmp_path / "net.csv").write_text(
-        "source,target\n" + "".join(f"{a},{b}\n" for a, b in zip(names, names[1:], strict=False))
+        "source,target\n" + "".join(f"{a},{b}\n" for a, b in itertools.pairwise(names))
     )
     cli("init", "--topology", "net.csv")
     ran = cli("run", "scenario.toml", "--slots", 1100, "--trace", "t", "--trace-slots", ":20")

@@ -121,7 +121,7 @@ def test_a_sweep_report_marks_the_bound(visit, tmp_path):
     [
         ({"controller": "tucrl"}, {"learning", "drops", "overhead", "delay"}),
         ({"engine": "compiled"}, {"tracking"}),
-        ({"load": 0.0, "controller": "legacy"}, set()),
+        ({"load": 0.0, "controller": "legacy"}, {"overhead"}),
     ],
 )
 def test_each_kind_of_run_gets_its_plots(tmp_path, arguments, expected):

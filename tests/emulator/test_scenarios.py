@@ -64,7 +64,8 @@ def test_bad_input_exits_2_with_the_place_and_the_cause(cli, tmp_path, old, new,
 
 
 KEYS = """slots warmup seed load name format network network.links network.links.0 network.links.0.capacity
-network.links.0.to network.topology network.unit network.positions flows flows.0.rate flows.0.arrivals flows.0.name traffic
+network.links.0.to network.topology network.unit network.positions flows flows.0.rate
+flows.0.arrivals flows.0.name traffic
 traffic.demands overlay overlay.nodes overlay.controller overlay.options underlay.protocol underlay.nodes
 underlay.nodes.2 underlay.nodes.2.options.watch underlay.nodes.2.protocol channel.delay events"""
 ODD = [

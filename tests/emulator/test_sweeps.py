@@ -66,7 +66,20 @@ class Crashing(Protocol):
 def test_failed_runs_are_recorded_and_the_rest_go_on(cli, tmp_path):
     (tmp_path / "crash.py").write_text(CRASHING)
     ran = cli(
-        *["sweep", "trap", "--loads", "0.01,3,500", "--slots", "20", "--controllers", "crash.py:Crashing", "--workers", "1", "--out", "s"]
+        *[
+            "sweep",
+            "trap",
+            "--loads",
+            "0.01,3,500",
+            "--slots",
+            "20",
+            "--controllers",
+            "crash.py:Crashing",
+            "--workers",
+            "1",
+            "--out",
+            "s",
+        ]
     )
     fine, raised, died = (row["error"] for row in load_sweep("s").runs)
     assert ran.code == 1 and "2 of 3 runs failed" in ran.err
@@ -81,9 +94,19 @@ def test_a_folder_holding_another_sweep_is_left_alone(tmp_path):
     assert load_sweep(tmp_path) == first == sweep("trap", **settings)
 
 
-ARGUMENTS = (
-    ["sweep", "scenario.toml", "--loads", "0.3,0.6", "--controllers", "legacy,tmw", "--seeds", "3", "--slots", "6000", "--no-report"]
-)
+ARGUMENTS = [
+    "sweep",
+    "scenario.toml",
+    "--loads",
+    "0.3,0.6",
+    "--controllers",
+    "legacy,tmw",
+    "--seeds",
+    "3",
+    "--slots",
+    "6000",
+    "--no-report",
+]
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import itertools
 import json
 import subprocess
 import tracemalloc
@@ -23,7 +24,7 @@ def test_a_trace_is_plain_msgpack_and_gzip(recorded, tmp_path):
     path, scenario, _ = recorded
     run(scenario, trace=tmp_path / "run.gz")
     assert gzip.decompress((tmp_path / "run.gz").read_bytes()) == path.read_bytes()
-    header, *blocks, end = msgpack.Unpacker(io.BytesIO(path.read_bytes()))
+    header, *blocks, end = list(msgpack.Unpacker(io.BytesIO(path.read_bytes())))[::2]
     assert (header["format"], end) == (1, {"end": 150})
     fields = list(header["records"].values())
     assert all(len(record) == 1 + len(fields[record[0]]) for block in blocks for record in block)
@@ -70,7 +71,7 @@ def test_chrome_arrows_join_slices(cli, recorded):
     events = json.loads(cli("trace", "export", path, "--format", "chrome").out)["traceEvents"]
     assert {each["args"]["name"] for each in events if each["name"] == "thread_name"} >= set("123456")
     slices = sorted((each["tid"], each["ts"], each["dur"]) for each in events if each["ph"] == "X")
-    assert all(a[0] != b[0] or a[1] + a[2] <= b[1] for a, b in zip(slices, slices[1:], strict=False))  # noqa: RUF007
+    assert all(a[0] != b[0] or a[1] + a[2] <= b[1] for a, b in itertools.pairwise(slices))
     starts, ends = (
         {each["id"]: (each["tid"], each["ts"]) for each in events if each["ph"] == phase} for phase in "sf"
     )
@@ -131,19 +132,13 @@ def test_other_files_are_refused(tmp_path, content):
         read_trace(tmp_path / "t")
 
 
-@pytest.mark.filterwarnings("ignore:.*cut short")
-def test_damage_anywhere_gives_no_traceback(cli, tmp_path):
+def test_damage_anywhere_is_noticed(cli, tmp_path):
     cli("run", "trap", "--slots", 4, "--trace", "t")
-    whole = (tmp_path / "t").read_bytes()
+    whole, lines = (tmp_path / "t").read_bytes(), cli("trace", "show", "t").out
     for place in range(0, len(whole), 17):
         (tmp_path / "t").write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
-        for command in (
-            ["show"],
-            ["stats"],
-            ["export", "--format", "chrome"],
-            ["explain", "--node", 1, "--slot", 2],
-        ):
-            assert cli("trace", *command, "t").code in (0, 2)
+        shown = cli("trace", "show", "t")
+        assert "damaged" in shown.err and lines.startswith(shown.out)
 
 
 @pytest.mark.slow

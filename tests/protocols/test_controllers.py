@@ -1,4 +1,4 @@
-"""Reference values from an independent prototype. The compiled engine stands in for the agents, which it equals."""
+"""Reference values from an independent prototype. The compiled engine stands in for the agents."""
 
 import random
 

@@ -8,7 +8,7 @@ from protocols.overlay.tucrl.planner import Model, least_expectation, no_admissi
 
 
 def test_riverswim_gain():
-    """Rewards become costs. A state's reward here depends on the action, so each pair gets a state of its own."""
+    """Rewards become costs. They depend on the action, so each (state, action) is a state here."""
     right = {0: {1: 60, 0: 40}, 5: {5: 60, 4: 40}} | {s: {s + 1: 35, s: 60, s - 1: 5} for s in range(1, 5)}
     moves = [(s, row) for s in range(6) for row in ({max(s - 1, 0): 100}, right[s])]
     costs = np.zeros(len(moves))

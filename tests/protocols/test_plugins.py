@@ -75,7 +75,8 @@ BROKEN = {
 
 
 def write_plugin(folder, body):
-    header = "import random\nfrom protocols import Protocol\nclass Broken(Protocol):\n    def decide(self, view):\n"
+    header = "import random\nfrom protocols import Protocol\n"
+    header += "class Broken(Protocol):\n    def decide(self, view):\n"
     (folder / "broken.py").write_text(header + textwrap.indent(body, " " * 8))
 
 
