@@ -78,7 +78,7 @@ def real_networks():
             tables["overlay"] = {"nodes": random.Random(1).sample(nodes, round(0.3 * len(nodes)))}
             bounds = capacity(tables)
             runs = [
-                second_half(tables, 400_000, controller=c, load=0.95 * bounds.overlay)
+                second_half(tables, 100_000, controller=c, load=0.95 * bounds.overlay)
                 for c in ("tmw", "tmw-plus")
             ]
             cells = (

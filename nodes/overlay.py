@@ -41,7 +41,7 @@ class TrackingAgent(NodeAgent):
         self.trackers: dict[int, int] = {}
         self.epoch = 0
         self.peers: list[int] = []
-        self.virtual_backlogs: dict[str, Sequence[int]] = {}  # X: live for its own nodes, else as last heard
+        self.adverts: dict[str, Sequence[int]] = {}  # X: live for its own nodes, else as last heard
         self.overheard: dict[int, tuple[ByClass, ByPortAndClass]] = {}
         self.transfers_out: dict[int, dict[int, list[int]]] = {}  # by peer and node
         self.transfers_in: dict[tuple[int, int], ByClass] = {}
@@ -72,11 +72,11 @@ class TrackingAgent(NodeAgent):
         self.peers = sorted({trackers[other] for other in adjacent if other in trackers})
         self.transfers_out, self.transfers_in = {}, {}
         for node, account in self.accounts.items():
-            self.virtual_backlogs[network.nodes[node]] = account.ledger.virtual_backlog
+            self.adverts[network.nodes[node]] = account.ledger.advertised
             heads = [network.heads[link] for link in network.outgoing[node]]
             account.credited = []
             for head in heads:
-                self.virtual_backlogs.setdefault(network.nodes[head], (0,) * classes)
+                self.adverts.setdefault(network.nodes[head], (0,) * classes)
                 if head in self.accounts:
                     account.credited.append(self.accounts[head].ledger.change)
                 else:
@@ -91,9 +91,7 @@ class TrackingAgent(NodeAgent):
         ledger = self.controller.ledger(facts, controlled=node == self.number)
         self.imagined.setdefault(node, zeros(len(facts.links), len(self.backlog)))
         if node in self.overheard:
-            virtual_backlog, debt = self.overheard[node]
-            ledger.virtual_backlog[:] = virtual_backlog
-            ledger.tracking_debt[:] = map(list, debt)
+            ledger.resume(*self.overheard[node])
         capacity = self.capacity if node == self.number else [link.capacity for link in facts.links]
         nothing = Reading([0] * len(self.backlog), zeros(len(facts.links), len(self.backlog)))
         return _Account(ledger, capacity, None if self.world.slot else nothing)
@@ -108,11 +106,13 @@ class TrackingAgent(NodeAgent):
         if not self.alive:
             return
         self.settle()
+        for account in self.accounts.values():
+            account.ledger.prepare(self.world.slot)
         if self.peers:
             books = [
                 (
                     node,
-                    account.ledger.virtual_backlog,
+                    account.ledger.advertised,
                     () if node == self.number else account.ledger.tracking_debt,
                 )
                 for node, account in self.accounts.items()
@@ -132,7 +132,7 @@ class TrackingAgent(NodeAgent):
 
     def _step(self, node: int, account: _Account) -> None:
         ledger = account.ledger
-        imagined = ledger.imagine(self.virtual_backlogs, account.capacity)
+        imagined = ledger.imagine(self.adverts, account.capacity)
         offers = ledger.act(imagined, self.backlog, self.capacity) if ledger.controlled else imagined
         if self.world.tracer:
             self._trace(node, account, offers)
@@ -148,7 +148,7 @@ class TrackingAgent(NodeAgent):
     def _trace(self, node: int, account: _Account, offers: Offers) -> None:
         assert self.world.tracer
         reasons = account.ledger.explain()
-        reasons["neighbour_X"] = [self.virtual_backlogs[head] for head in account.ledger.heads]
+        reasons["neighbour_X"] = [self.adverts[head] for head in account.ledger.heads]
         evidence = [self.newest[source] for source in account.sources if source in self.newest]
         backlog = self.backlog if node == self.number else None
         self.world.tracer.decision(self.world.slot, node, self.number, backlog, offers, reasons, evidence)
@@ -160,7 +160,7 @@ class TrackingAgent(NodeAgent):
     def _take_advert(self, sender: int, slot: int, message: Advert) -> None:
         for node, virtual_backlog, debt in message.virtual_queues:
             if node not in self.accounts:
-                self.virtual_backlogs[self.world.network.nodes[node]] = virtual_backlog
+                self.adverts[self.world.network.nodes[node]] = virtual_backlog
                 self.overheard[node] = (virtual_backlog, debt)
 
     def _take_transfer(self, sender: int, slot: int, message: Transfer) -> None:

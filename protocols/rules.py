@@ -43,14 +43,18 @@ def rank(scores: Array, picks: Array, count: int, score: int, pick: int) -> int:
 
 
 @rule
+def rounding_offset(slot: int, total: int) -> int:
+    """A golden-ratio sequence below `total`. It moves rounding about, so that no share is always cut."""
+    return (slot * 40503 & 65535) * total >> 16
+
+
+@rule
 def share(slot: int, port: int, room: int, waiting: Array, total: int, offers: Array) -> None:
     """Give a link that cannot take all `total` packets to the classes, in proportion to `waiting`.
 
     What is offered is taken off `waiting`.
     """
-    # A golden-ratio sequence moves the rounding about, so that no class is always rounded down.
-    scaled = (slot * 40503 & 65535) * total >> 16
-    given = 0
+    scaled, given = rounding_offset(slot, total), 0
     for k in range(len(waiting)):
         if waiting[k]:
             scaled += waiting[k] * room

@@ -14,7 +14,7 @@ from emulator.scenario.arrivals import Counts
 from emulator.scenario.model import Scenario
 from protocols.contract import Protocol, View
 from protocols.overlay.tmw import Ledger, Tmw
-from protocols.overlay.tmw_plus import PlusLedger
+from protocols.overlay.tmw_plus import TmwPlus
 from protocols.registry import instantiate
 from protocols.surroundings import describe_node
 from protocols.underlay.backpressure import Backpressure
@@ -23,6 +23,7 @@ from protocols.underlay.randomized import Randomized
 from protocols.underlay.threshold import Threshold
 from topologies.paths import nearest
 
+_CHANGED_BY_SLOTS = ("waiting", "totals", "credit", "lanes", "pending", "history")
 _KINDS = (  # subclasses first
     (Threshold, kernel.THRESHOLD),
     (Forwarder, kernel.FORWARD),
@@ -71,8 +72,7 @@ class CompiledEngine(Engine):
         network, traffic, nodes = self.network, self.scenario.traffic, range(len(self.network.nodes))
         late = [bool((router := self.scenario.router(node)) and router.cut_through) for node in nodes]
         senders = [node for node in nodes if network.outgoing[node]]
-        plus = any(isinstance(ledger, PlusLedger) for ledger in self.ledgers.values())
-        tracking = kernel.TMW_PLUS if plus else kernel.TMW
+        tracking = kernel.TMW_PLUS if isinstance(self.scenario.controller, TmwPlus) else kernel.TMW
         rows = {node: row for row, node in enumerate(self.drawing)}
         destinations = _integers(network.node(each.destination) for each in traffic.classes)
         return {
@@ -85,6 +85,7 @@ class CompiledEngine(Engine):
                 next(n for kind, n in _KINDS if isinstance(each, kind)) for each in self.protocols
             ),
             "tracking": _integers(tracking if node in self.ledgers else kernel.UNTRACKED for node in nodes),
+            "memory": _integers(getattr(self.ledgers.get(node), "memory", 0) for node in nodes),
             "link_starts": _starts(network.outgoing),
             "heads": _integers(network.heads),
             "varying": _integers(varying_links(self.scenario)),
@@ -125,10 +126,12 @@ class CompiledEngine(Engine):
         )
         ports = max(map(len, self.network.outgoing))
         shapes = {
-            "opening backlog incoming virtual_backlog change hop_counts turns": (nodes, classes),
-            "hop_ports waiting penalty tracking_debt preference credit sent imagined": (links, classes),
+            "opening backlog incoming virtual_backlog advertised change hop_counts turns": (nodes, classes),
+            "hop_ports waiting penalty tracking_debt sent imagined": (links, classes),
+            "preference credit lanes pending history": (links, classes),
             "capacity up totals": (links,),
-            "delivered exit_offsets supply": (classes,),
+            "delivered exit_offsets": (classes,),
+            "supply": (1, classes),
             "weights": (ports, classes),
             "scores picks": (ports * classes,),
             "allowed": (ports,),
@@ -145,21 +148,21 @@ class CompiledEngine(Engine):
                 self._reroute(node, slice(links[0], links[-1] + 1), change.routes.view(node, slot))
 
     def _reroute(self, node: int, links: slice, view: View) -> None:
-        tables, protocol, ledger = self.tables, self.protocols[node], self.ledgers.get(node)
+        """Lend each object its rows of the tables, let it follow the new routes, and take them back."""
+        tables, protocol = self.tables, self.protocols[node]
+        owners: list[Protocol | Ledger | None] = [protocol, self.ledgers.get(node)]
+        for owner in filter(None, owners):
+            changing = [name for name in _CHANGED_BY_SLOTS if hasattr(owner, name)]
+            for name in changing:
+                setattr(owner, name, getattr(tables, name)[links].tolist())
+            owner.routes_changed(view)
+            for name in (*changing, "penalty", "preference"):
+                if hasattr(owner, name):
+                    getattr(tables, name)[links] = getattr(owner, name)
         if isinstance(protocol, Forwarder):
-            protocol.waiting, protocol.totals = tables.waiting[links].tolist(), tables.totals[links].tolist()
-            protocol.routes_changed(view)
-            tables.waiting[links], tables.totals[links] = protocol.waiting, protocol.totals
             tables.hop_counts[node] = protocol.hop_counts
             for k, ports in enumerate(protocol.hop_ports):
                 tables.hop_ports[links][: len(ports), k] = ports
-        elif isinstance(protocol, Backpressure):
-            protocol.routes_changed(view)
-            tables.penalty[links] = protocol.penalty
-        if isinstance(ledger, PlusLedger):
-            ledger.credit = tables.credit[links].tolist()
-            ledger.routes_changed(view)
-            tables.credit[links], tables.preference[links] = ledger.credit, ledger.preference
 
     def advance(self, block: Block) -> int:
         draws = np.empty((len(self.drawing) or 1, block.slots))

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from numba import njit
 from numba.extending import overload, register_jitable
 
+from protocols.overlay.plus_rules import book, deal, fill, restock, weigh
 from protocols.overlay.tmw import advance_virtual
-from protocols.overlay.tmw_plus import book, fill, follow, weigh_virtual
 from protocols.rules import RULES, Array, put
 from protocols.underlay.backpressure import max_weight
 from protocols.underlay.forwarding import forward
@@ -47,6 +47,7 @@ class Tables(NamedTuple):
     first_late: int  # where the cut-through ones start
     kinds: Array  # by node
     tracking: Array
+    memory: Array
     link_starts: Array
     heads: Array  # by link
     capacity: Array
@@ -59,6 +60,7 @@ class Tables(NamedTuple):
     backlog: Array
     incoming: Array
     virtual_backlog: Array
+    advertised: Array
     change: Array
     hop_counts: Array
     turns: Array
@@ -74,6 +76,9 @@ class Tables(NamedTuple):
     tracking_debt: Array
     preference: Array
     credit: Array
+    lanes: Array
+    pending: Array
+    history: Array
     sent: Array
     imagined: Array
     totals: Array  # by link
@@ -99,6 +104,26 @@ class Tables(NamedTuple):
 
 
 @_inlined
+def _prepare(t: Tables, node: int, slot: int) -> None:
+    first, end, own = t.link_starts[node], t.link_starts[node + 1], t.virtual_backlog[node]
+    if t.kinds[node] == CONTROLLED:
+        restock(t.advertised[node:], own)
+    else:
+        debt, lanes, pending = t.tracking_debt[first:end], t.lanes[first:end], t.pending[first:end]
+        deal(
+            slot,
+            own,
+            debt,
+            lanes,
+            pending,
+            t.history[first:end],
+            t.memory[node],
+            t.scores,
+            t.advertised[node],
+        )
+
+
+@_inlined
 def _imagine(t: Tables, node: int, first: int, end: int) -> None:
     """Take the node's virtual step, and leave it in the offers."""
     offers, own = t.offers, t.virtual_backlog[node]
@@ -119,8 +144,12 @@ def _imagine(t: Tables, node: int, first: int, end: int) -> None:
             offers,
         )
     else:
-        weigh_virtual(own, t.virtual_backlog, heads, debt, t.preference[first:end], t.weights, t.supply)
-        fill(t.weights, t.supply, capacity, t.one_link, t.scores, t.picks, offers)
+        per_link = t.kinds[node] != CONTROLLED
+        if not per_link:
+            restock(t.supply, own)
+        supply = t.lanes[first:end] if per_link else t.supply
+        weigh(supply, per_link, t.advertised, heads, debt, t.preference[first:end], t.weights)
+        fill(t.weights, supply, per_link, capacity, t.one_link, t.scores, t.picks, offers)
     for row in range(1, offers[0, 0] + 1):
         port, k, packets = offers[row, 0], offers[row, 1], offers[row, 2]
         t.change[node, k] -= packets
@@ -141,7 +170,8 @@ def _decide(t: Tables, node: int, slot: int, draw: float) -> None:
             credit = t.credit[first:end]
             book(offers[1 : offers[0, 0] + 1], 1, credit)
             offers[0, 0] = 0
-            follow(own, capacity, t.one_link, credit, t.supply, t.scores, t.picks, offers)
+            restock(t.supply, own)
+            fill(credit, t.supply, False, capacity, t.one_link, t.scores, t.picks, offers)
             book(offers[1 : offers[0, 0] + 1], -1, credit)
         return
     offers[0, 0] = 0
@@ -157,7 +187,7 @@ def _decide(t: Tables, node: int, slot: int, draw: float) -> None:
             t.choice_ports[low:high],
             t.choice_classes[low:high],
         )
-        serve_at_random(slot, own, capacity, bounds, ports, classes, draw, t.supply, offers)
+        serve_at_random(slot, own, capacity, bounds, ports, classes, draw, t.supply[0], offers)
     else:
         if kind == THRESHOLD:
             low, high = t.watch_starts[node], t.watch_starts[node + 1]
@@ -221,6 +251,9 @@ def _compile(rules_digest: str) -> Callable[..., None]:
             slot = start + index
             for row in range(len(t.varying)):
                 t.capacity[t.varying[row]] = capacities[row, index] * t.up[t.varying[row]]
+            for node in range(len(t.tracking)):
+                if t.tracking[node] == TMW_PLUS:
+                    _prepare(t, node, slot)
             for place in range(len(t.order)):
                 if place == t.first_late:
                     for late in range(place, len(t.order)):

@@ -20,7 +20,7 @@ TOLERATED_DROPS = 0.01
 def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | None) -> Result:
     settings, engine, series = scenario.settings, recorder.engine, recorder.series()
     slots, warmup = recorder.totals.slot, recorder.at_warmup.slot
-    ages, warnings = engine.take_ages(), list(scenario.notes)
+    ages, warnings = engine.take_ages(), scenario.run_notes
     if slots < settings.slots:
         warnings.append(f"partial result: the run stopped after {slots:,} of {settings.slots:,} slots")
     if ages is None:

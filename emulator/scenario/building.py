@@ -9,7 +9,7 @@ from emulator.scenario.model import Document, Event, Router, Scenario
 from emulator.scenario.network import build_network
 from emulator.scenario.schema import EventSettings, NodeSettings, Settings, UnderlaySettings
 from protocols.contract import Configurable, Protocol
-from protocols.registry import Legacy, configure, instantiate
+from protocols.registry import configure, instantiate
 from protocols.surroundings import describe_node
 from protocols.validation import validate
 from topologies.errors import InputError, at
@@ -39,8 +39,6 @@ def build(document: Document) -> Scenario:
             )
             for node in sorted(overlay):
                 _try_out(controller, network, traffic, node)
-        if not overlay and not isinstance(controller, Legacy):
-            notes.append("overlay.nodes is empty, so every node runs the underlay's protocol")
         routers = _routers(settings.underlay, network, traffic, folder)
         events = [_event(entry, index, network) for index, entry in enumerate(settings.events)]
     events.sort(key=lambda event: event.slot)

@@ -66,6 +66,11 @@ class Scenario:
         """The nodes that obey the controller."""
         return frozenset() if isinstance(self.controller, Legacy) else self.overlay
 
+    @property
+    def run_notes(self) -> list[str]:
+        idle = not self.overlay and not isinstance(self.controller, Legacy)
+        return self.notes + ["overlay.nodes is empty, so every node runs the underlay's protocol"] * idle
+
     def router(self, node: int) -> Router | None:
         """What the node runs in this scenario; None if TMW or TUCRL decides for it."""
         if node not in self.controlled:

@@ -131,7 +131,7 @@ def _tabulate(runner: _Runner, varied: list[str], searches: list[Search]) -> Swe
                 run | {"engine": case.engine} | {key: outcome.get(key) for key in (*FIGURES, "error")}
             )
             flows += [run | {"flow": name} | figures for name, figures in outcome.get("flows", {}).items()]
-    warnings = list(dict.fromkeys(note for case in cases for note in case.scenario.notes))
+    warnings = list(dict.fromkeys(note for case in cases for note in case.scenario.run_notes))
     if errors := [run["error"] for run in runs if run["error"]]:
         warnings.append(
             f"{len(errors)} of {len(runs)} runs failed; runs.csv has each cause. The first: {errors[0]}"

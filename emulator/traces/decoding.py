@@ -6,7 +6,7 @@ from typing import Any
 
 import msgpack
 
-from emulator.traces.layout import DECISION, EVENT, MESSAGE
+from emulator.traces.layout import DECISION, EVENT, LINK_REASONS, MESSAGE
 
 Record = dict[str, Any]
 
@@ -128,7 +128,7 @@ class Decoder:
             "next_hops": lambda: self._by_flow(
                 [[self.hops[node][port] for port in ports] for ports in value]
             ),
-            **dict.fromkeys(("weights", "Y", "neighbour_X", "credit"), lambda: self._by_hop(node, value)),
+            **dict.fromkeys(("weights", *LINK_REASONS), lambda: self._by_hop(node, value)),
         }
         try:
             return _for_json(namers[key]())

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from emulator.traces.decoding import Record
-from emulator.traces.layout import FORMAT
+from emulator.traces.layout import FORMAT, LINK_REASONS
 from emulator.traces.reader import read_trace
 from emulator.traces.selection import TraceFilter
 from topologies.errors import InputError
 
-_TABLES = ("weights", "X", "Y", "neighbour_X", "credit")
+_TABLES = ("weights", "X", *LINK_REASONS)
 
 
 def explain(path: Path, node: str, slot: int) -> dict[str, Any]:
@@ -56,12 +56,10 @@ def _candidates(decision: Record) -> list[Record]:
         for flow, weight in weights.items():
             terms = {}
             if "X" in reasons:
-                terms = {"X": reasons["X"][flow], "neighbour_X": reasons["neighbour_X"][hop][flow]}
-                terms["Y"] = reasons["Y"][hop][flow] if "Y" in reasons else 0
+                terms = {"X": reasons["X"][flow], "neighbour_X": 0, "Y": 0}  # a controlled node has no debt
+                terms |= {key: reasons[key][hop][flow] for key in LINK_REASONS if key in reasons}
             elif hop in reasons.get("queues", ()):
                 terms = {"Q": decision["backlog"][flow], "neighbour_Q": reasons["queues"][hop][flow]}
-            if "credit" in reasons:
-                terms["credit_left"] = reasons["credit"][hop][flow]
             candidates.append(
                 {"to": hop, "flow": flow, **terms, "weight": weight, "offered": offered.get((hop, flow), 0)}
             )

@@ -19,5 +19,7 @@ RECORDS = {
     "event": ["slot", "what", "nodes"],
 }
 MESSAGES = {name: list(message_type._fields) for name, message_type in TYPES.items()}
+LINK_REASONS = ("neighbour_X", "Y", "preference", "credit_left", "lane_left")
+"""The tables by link and flow that TMW and tmw-plus record beside a decision's weights."""
 KINDS = [*MESSAGES, *list(RECORDS)[1:]]
 """What a filter can ask for: each kind of message, and each other type of record."""

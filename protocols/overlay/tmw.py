@@ -26,24 +26,32 @@ class Ledger:
     imagined to send, less what it did send. Y stays 0 at a controlled node.
     """
 
-    def __init__(self, node: Node, controlled: bool, options: Any) -> None:
+    def __init__(self, node: Node, controlled: bool) -> None:
         ports, classes = len(node.links), len(node.classes)
-        self.node, self.controlled, self.options = node, controlled, options
+        self.node, self.controlled = node, controlled
         self.heads = [link.target for link in node.links]
         self.absorbed = [each.destination == node.name for each in node.classes]
         self.virtual_backlog, self.change = [0] * classes, [0] * classes
+        self.advertised = self.virtual_backlog  # what the neighbours are told
         self.tracking_debt, self.weights = zeros(ports, classes), zeros(ports, classes)
         self.scores, self.picks = [0] * (ports * classes), [0] * (ports * classes)
+
+    def resume(self, virtual_backlog: Sequence[int], debt: Sequence[Sequence[int]]) -> None:
+        """Continue from another agent's last advert."""
+        self.virtual_backlog[:], self.tracking_debt[:] = virtual_backlog, map(list, debt)
+
+    def prepare(self, slot: int) -> None:
+        """Called at the start of each slot, to bring `advertised` up to date."""
 
     def routes_changed(self, view: View) -> None:
         """Plain TMW pays no attention to routes."""
 
-    def imagine(self, virtual_backlogs: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
+    def imagine(self, adverts: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
         """This node's part of the maximisation: the paper's g."""
         offers: Offers = []
         max_weight(
             self.virtual_backlog,
-            virtual_backlogs,
+            adverts,
             self.heads,
             self.tracking_debt,
             capacity,
@@ -61,14 +69,12 @@ class Ledger:
         return imagined
 
     def explain(self) -> dict[str, Any]:
-        reasons = {"weights": self.weights, "X": self.virtual_backlog}
+        reasons = {"weights": self.weights, "X": self.advertised}
         return reasons if self.controlled else reasons | {"Y": self.tracking_debt}
 
 
 class Tmw(Configurable):
     """Tracking-MaxWeight, as the paper has it."""
 
-    ledger_type = Ledger
-
     def ledger(self, node: Node, controlled: bool) -> Ledger:
-        return self.ledger_type(node, controlled, self.options)
+        return Ledger(node, controlled)

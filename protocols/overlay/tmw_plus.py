@@ -1,8 +1,6 @@
-"""TMW without its delay: virtual packets prefer the legacy route, and real ones run ahead of them.
+"""TMW without its delay, and with virtual packets that follow the underlay's real routes.
 
-Every change to TMW is bounded by a constant, so its drift argument carries over: weights move by a
-fixed amount, offers are cut only where the weight is small, and a controlled link never sends
-more than a fixed `lead` beyond what the virtual system sent on it.
+docs/model.md explains the changes.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,78 +9,11 @@ from typing import Any
 from pydantic import Field
 
 from protocols.contract import Node, Options, View
+from protocols.overlay.plus_rules import book, deal, fill, restock, weigh
 from protocols.overlay.tmw import Ledger, Offers, Tmw
-from protocols.rules import Array, put, rank, rule, zeros
+from protocols.rules import zeros
 
-
-@rule
-def fill(
-    weights: Array, supply: Array, capacity: Array, one_link: bool, scores: Array, picks: Array, offers: Array
-) -> None:
-    """Fill the links from `supply`, heaviest (link, class) first, each with at most its weight.
-
-    Unlike MaxWeight, a class with few packets leaves the rest of the link to the others.
-    """
-    classes = len(supply)
-    found, chosen, best = 0, 0, 0
-    for port in range(len(capacity)):
-        if capacity[port]:
-            row = weights[port]
-            for k in range(classes):
-                if supply[k] > 0 and row[k] > 0:
-                    found = rank(scores, picks, found, row[k], port * classes + k)
-                    if one_link and row[k] * min(capacity[port], supply[k], row[k]) > best:
-                        chosen, best = port, row[k] * min(capacity[port], supply[k], row[k])
-    room = scores  # the ranking is done, so the scores' space is free
-    for port in range(len(capacity)):
-        room[port] = capacity[port] if port == chosen or not one_link else 0
-    for place in range(found):
-        port = picks[place] // classes
-        k = picks[place] - port * classes
-        packets = min(room[port], supply[k], weights[port][k])
-        if packets:
-            put(offers, (port, k, packets))
-            room[port] -= packets
-            supply[k] -= packets
-
-
-@rule
-def weigh_virtual(
-    own: Array, queues: Array, heads: Array, debt: Array, preference: Array, weights: Array, supply: Array
-) -> None:
-    """TMW's weights plus the preference. A class supplies X, plus what the node really sent ahead."""
-    for k in range(len(own)):
-        supply[k] = own[k]
-    for port in range(len(heads)):
-        there, owed, preferred, row = queues[heads[port]], debt[port], preference[port], weights[port]
-        for k in range(len(own)):
-            row[k] = own[k] - there[k] - owed[k] + preferred[k]
-            if own[k] - owed[k] > supply[k]:
-                supply[k] = own[k] - owed[k]
-
-
-@rule
-def follow(
-    backlog: Array,
-    capacity: Array,
-    one_link: bool,
-    credit: Array,
-    supply: Array,
-    scores: Array,
-    picks: Array,
-    offers: Array,
-) -> None:
-    """Real packets go where there is credit, to the richest link first."""
-    for k in range(len(backlog)):
-        supply[k] = backlog[k]
-    fill(credit, supply, capacity, one_link, scores, picks, offers)
-
-
-@rule
-def book(offers: Array, sign: int, credit: Array) -> None:
-    """Virtual transfers earn credit on a link, and real ones spend it."""
-    for index in range(len(offers)):
-        credit[offers[index][0]][offers[index][1]] += sign * offers[index][2]
+MEMORY_SLOTS = 256  # a split is learned from the packets that the node's fastest link carries in this time
 
 
 class TmwPlusOptions(Options):
@@ -93,18 +24,22 @@ class TmwPlusOptions(Options):
     lead: float = Field(default=10.0, ge=0, le=1000)
 
 
-class PlusLedger(Ledger):
-    def __init__(self, node: Node, controlled: bool, options: Any) -> None:
-        super().__init__(node, controlled, options)
-        ports, classes = len(node.links), len(node.classes)
-        self.preference, self.credit, self.lead = (zeros(ports, classes) for _ in range(3))
-        self.supply = [0] * classes
+class SteeringLedger(Ledger):
+    """A controlled node: virtual packets prefer the legacy route, and real ones may run ahead of them."""
+
+    def __init__(self, node: Node, options: TmwPlusOptions) -> None:
+        super().__init__(node, controlled=True)
+        self.options = options
+        self.preference, self.credit, self.lead = (
+            zeros(len(node.links), len(node.classes)) for _ in range(3)
+        )
+        self.supply = zeros(1, len(node.classes))
 
     def routes_changed(self, view: View) -> None:
+        options = self.options
         for port, link in enumerate(self.node.links):
             pull, detour, lead = (
-                round(slots * link.capacity)
-                for slots in (self.options.pull, self.options.detour, self.options.lead)
+                round(slots * link.capacity) for slots in (options.pull, options.detour, options.lead)
             )
             for k, ports in enumerate(view.next_hops):
                 on_route = port in ports
@@ -113,42 +48,68 @@ class PlusLedger(Ledger):
                 self.credit[port][k] += lead * on_route - self.lead[port][k]
                 self.lead[port][k] = lead * on_route
 
-    def imagine(self, virtual_backlogs: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
+    def imagine(self, adverts: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
         offers: Offers = []
-        weigh_virtual(
-            self.virtual_backlog,
-            virtual_backlogs,
-            self.heads,
-            self.tracking_debt,
-            self.preference,
-            self.weights,
-            self.supply,
-        )
-        fill(self.weights, self.supply, capacity, self.node.one_link, self.scores, self.picks, offers)
+        restock(self.supply, self.virtual_backlog)
+        weigh(self.supply, False, adverts, self.heads, self.tracking_debt, self.preference, self.weights)
+        fill(self.weights, self.supply, False, capacity, self.node.one_link, self.scores, self.picks, offers)
         return offers
 
     def act(self, imagined: Offers, backlog: Sequence[int], capacity: Sequence[int]) -> Offers:
         offers: Offers = []
         book(imagined, 1, self.credit)
-        follow(
-            backlog,
-            capacity,
-            self.node.one_link,
-            self.credit,
-            self.supply,
-            self.scores,
-            self.picks,
-            offers,
-        )
+        restock(self.supply, backlog)
+        fill(self.credit, self.supply, False, capacity, self.node.one_link, self.scores, self.picks, offers)
         book(offers, -1, self.credit)
         return offers
 
     def explain(self) -> dict[str, Any]:
-        return super().explain() | ({"credit": self.credit} if self.controlled else {})
+        return super().explain() | {"preference": self.preference, "credit_left": self.credit}
+
+
+class FollowingLedger(Ledger):
+    """A tracked node: virtual packets queue for each link, split as the real ones have been."""
+
+    def __init__(self, node: Node, options: TmwPlusOptions) -> None:
+        super().__init__(node, controlled=False)
+        self.advertised = [0] * len(node.classes)
+        self.lanes, self.pending, self.history = (zeros(len(node.links), len(node.classes)) for _ in range(3))
+        self.preference = [[round(options.pull * link.capacity)] * len(node.classes) for link in node.links]
+        self.memory = MEMORY_SLOTS * max([1, *(link.capacity for link in node.links)])
+        self.next_hops: Sequence[Sequence[int]] = [()] * len(node.classes)
+
+    def resume(self, virtual_backlog: Sequence[int], debt: Sequence[Sequence[int]]) -> None:
+        super().resume(virtual_backlog, debt)
+        self.pending = list(map(list, debt))
+
+    def routes_changed(self, view: View) -> None:
+        """Where a class has new routes, its split is learned afresh, from a guess that it takes them."""
+        for k, ports in enumerate(view.next_hops):
+            for port in range(len(self.lanes)) if ports != self.next_hops[k] else ():
+                self.pending[port][k] -= self.lanes[port][k]
+                self.lanes[port][k], self.history[port][k] = 0, int(port in ports)
+        self.next_hops = view.next_hops
+
+    def prepare(self, slot: int) -> None:
+        own, debt = self.virtual_backlog, self.tracking_debt
+        deal(
+            slot, own, debt, self.lanes, self.pending, self.history, self.memory, self.scores, self.advertised
+        )
+
+    def imagine(self, adverts: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
+        offers: Offers = []
+        weigh(self.lanes, True, adverts, self.heads, self.tracking_debt, self.preference, self.weights)
+        fill(self.weights, self.lanes, True, capacity, self.node.one_link, self.scores, self.picks, offers)
+        return offers
+
+    def explain(self) -> dict[str, Any]:
+        return super().explain() | {"preference": self.preference, "lane_left": self.lanes}
 
 
 class TmwPlus(Tmw):
     """TMW that stays on the legacy route until backlog gives a reason to leave it."""
 
     Options = TmwPlusOptions
-    ledger_type = PlusLedger
+
+    def ledger(self, node: Node, controlled: bool) -> Ledger:
+        return (SteeringLedger if controlled else FollowingLedger)(node, self.options)

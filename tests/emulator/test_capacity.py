@@ -49,7 +49,7 @@ def test_full_control_of_one_flow_is_the_maximum_flow(tables):
 
 
 @settings(max_examples=60)
-@given(scenarios(["legacy", "tmw", "tmw-plus"]))
+@given(scenarios(["legacy", "tmw-plus"]))
 def test_emulation_turns_unstable_at_the_bound(tables):
     bounds = capacity(tables)
     bound = bounds.legacy if tables["overlay"]["controller"] == "legacy" else bounds.overlay

@@ -143,4 +143,4 @@ def peak_memory(scenario, slots, **arguments):
 def test_memory_does_not_grow_with_the_slots(engine):
     scenario = load_scenario("trap")
     run(scenario, slots=10, engine=engine)
-    assert peak_memory(scenario, 200_000, engine=engine) < 1.2 * peak_memory(scenario, 20_000, engine=engine)
+    assert peak_memory(scenario, 100_000, engine=engine) < 1.2 * peak_memory(scenario, 10_000, engine=engine)

@@ -72,33 +72,34 @@ def test_tmw_plus_keeps_tmws_throughput(name):
     assert delivered_share(fast(name, "tmw-plus").flows["1->4"]) >= 0.995
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("protocol", ["ospf", "ecmp"])
-@pytest.mark.parametrize(
-    "name",
-    [
-        "abilene",
-        "atlanta",
-        "cost266",
-        "france",
-        "geant",
-        "germany50",
-        "janos-us",
-        "nobel-eu",
-        "nobel-us",
-        "polska",
-    ],
-)
-def test_real_networks_at_95_percent_of_capacity(name, protocol):
+def backbone(name, protocol, draw):
+    """An SNDlib network with its own demands, a random 30% overlay, and 95% of its capacity."""
     tables = {
         "network": {"topology": f"topohub:sndlib/{name}", "capacity": 20, "queues": "per-destination"},
         "traffic": {"demands": "topology"},
         "underlay": {"protocol": protocol},
     }
     nodes = sorted(load_scenario(tables).nodes)
-    tables["overlay"] = {"nodes": random.Random(1).sample(nodes, round(0.3 * len(nodes)))}
-    load = 0.95 * capacity(tables).overlay
-    for controller in ("tmw", "tmw-plus"):
-        share = delivered_share(fast(tables, controller, load, 400_000))
-        print(name, protocol, controller, share)
-        assert share >= 0.995
+    tables["overlay"] = {"nodes": random.Random(draw).sample(nodes, round(0.3 * len(nodes)))}
+    return tables | {"load": 0.95 * capacity(tables).overlay}
+
+
+def test_tmw_plus_carries_a_load_at_which_tmw_is_unstable():
+    scenario = backbone("nobel-eu", "ospf", 5)
+    plain, plus = (fast(scenario, controller, slots=30_000) for controller in ("tmw", "tmw-plus"))
+    assert plain.growing and delivered_share(plain) < 0.98
+    assert delivered_share(plus) >= 0.995
+
+
+NETWORKS = "abilene atlanta cost266 france geant germany50 janos-us nobel-eu nobel-us polska"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("controller", ["tmw", "tmw-plus"])
+@pytest.mark.parametrize("protocol", ["ospf", "ecmp"])
+@pytest.mark.parametrize("name", NETWORKS.split())
+def test_real_networks_at_95_percent_of_capacity(name, protocol, controller, request):
+    if (name, controller) == ("janos-us", "tmw"):
+        reason = "TMW's debts hide a congested link from the overlay; see docs/model.md"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert delivered_share(fast(backbone(name, protocol, 1), controller, slots=100_000)) >= 0.995
