@@ -24,6 +24,7 @@ bench: $(VENV)/.installed
 
 figures: $(VENV)/.installed
 	@$(BIN)/python benchmarks/figures.py
+	@$(BIN)/python benchmarks/picture.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

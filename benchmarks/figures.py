@@ -1,6 +1,7 @@
-"""Prints the tables in docs/findings.md. They hold counts only, so every machine gives the same ones."""
+"""Prints the tables in docs/findings.md. Name some sections to run only those."""
 
 import random
+import sys
 
 from emulator import capacity, load_scenario, run
 
@@ -124,4 +125,5 @@ def tucrl():
 
 if __name__ == "__main__":
     for section in (geant, real_networks, bad_channels, tucrl):
-        section()
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section()

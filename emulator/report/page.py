@@ -121,6 +121,9 @@ def _trace_in(folder: Path, result: Result) -> Path | None:
 def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
     ages: Mapping[str, Any] = result.packet_delay or {}
     growing = sum(bool(flow["growing"]) for flow in result.flows.values())
+    verdict = f"{growing} of {len(result.flows)} flows grow"
+    if result.growing is None:
+        verdict = "judging growth needs more slots"
     capacity = "no capacity bound was computed"
     if (folder / store.CAPACITY).is_file():
         bound = read_versioned(folder / store.CAPACITY, bounds.FORMAT)
@@ -141,7 +144,7 @@ def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
         (
             "Backlog",
             tables.trend(result.growing),
-            f"mean {tables.number(result.mean_backlog)} packets; {growing} of {len(result.flows)} flows grow",
+            f"mean {tables.number(result.mean_backlog)} packets; {verdict}",
         ),
     ]
 

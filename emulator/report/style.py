@@ -46,9 +46,10 @@ def chart(x: str, y: str, height: float = 3.2) -> tuple[Figure, Axes]:
 def logarithmic(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
+    short = EngFormatter(sep="")
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}" if value < 1 else short(value)))
     axis.set_minor_formatter(NullFormatter())
 
 

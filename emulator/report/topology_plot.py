@@ -30,7 +30,7 @@ def topology(result: Result) -> Figure:
     lines = LineCollection(
         [(points[tail], points[head]) for tail, head in pairs],
         array=[busier[pair] for pair in pairs],
-        linewidths=[scale * (1.2 + 2.2 * min(busier[pair], 1)) for pair in pairs],
+        linewidths=[scale * (1.0 + 1.2 * min(busier[pair], 1)) for pair in pairs],
         cmap=_USE,
         norm=Normalize(0, 1),
     )
@@ -58,7 +58,7 @@ def topology(result: Result) -> Figure:
                 zorder=4,
                 label=label,
             )  # type: ignore[misc]
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.92, "pad": 0.6}
     size = label_size(count) * _POINTS_PER_UNIT
     for name, (x, y) in label_positions(points).items():
         axes.text(

@@ -20,8 +20,8 @@ class TmwPlusOptions(Options):
     """All in slots' worth of a link's capacity, so that one set suits fast and slow networks."""
 
     pull: float = Field(default=2.0, ge=0, le=1000)
-    detour: float = Field(default=1.0, ge=0, le=1000)
-    lead: float = Field(default=10.0, ge=0, le=1000)
+    detour: float = Field(default=2.0, ge=0, le=1000)
+    lead: float = Field(default=3.0, ge=0, le=1000)
 
 
 class SteeringLedger(Ledger):
