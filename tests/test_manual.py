@@ -44,26 +44,39 @@ def clone(tmp_path):
         if (ROOT / name).exists():
             (tmp_path / "clone" / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, tmp_path / "clone" / name)
-    shell("git init -q; git add -A; git -c user.name=test -c user.email=test@example.com commit -qm all", tmp_path / "clone")
+    shell(
+        "git init -q; git add -A; git -c user.name=test -c user.email=test@example.com commit -qm all",
+        tmp_path / "clone",
+    )
     return tmp_path / "clone"
 
 
 @pytest.mark.slow
 def test_the_readme_on_a_fresh_clone(clone):
-    follow(clone / "README.md", clone, {key: value for key, value in os.environ.items() if key not in ("MAKEFLAGS", "VENV")})
+    follow(
+        clone / "README.md",
+        clone,
+        {key: value for key, value in os.environ.items() if key not in ("MAKEFLAGS", "VENV")},
+    )
     assert 'id="replay"' in (clone / "results/demo/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES[1:] if "```" in page.read_text("utf-8")], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES[1:] if "```" in page.read_text("utf-8")], ids=lambda page: page.stem
+)
 def test_a_page_as_written(page, tmp_path):
     if page.stem == "protocols":  # it says to save its first block
-        (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[1])
+        (tmp_path / "mine.py").write_text(
+            re.search(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[1]
+        )
     follow(page, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("0[13-9]*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "example", sorted((ROOT / "examples").glob("0[13-9]*.py")), ids=lambda path: path.stem
+)
 def test_an_example_runs(example, tmp_path):
     assert re.search("[1-9]", shell(f"python '{example}'", tmp_path))
 
@@ -72,14 +85,26 @@ def test_an_example_runs(example, tmp_path):
 def test_installs_work_outside_the_checkout(clone, tmp_path):
     def runs_geant():
         assert json.loads(shell("env/bin/overlaylab run geant --slots 200 --json", tmp_path))["delivered"]
-        assert "site-packages" in shell("env/bin/python -c 'import emulator; print(emulator.__file__)'", tmp_path)
+        assert "site-packages" in shell(
+            "env/bin/python -c 'import emulator; print(emulator.__file__)'", tmp_path
+        )
 
-    shell("python -m venv env; env/bin/pip wheel -q --no-deps ./clone; env/bin/pip install -q ./*.whl", tmp_path)
+    shell(
+        "python -m venv env; env/bin/pip wheel -q --no-deps ./clone; env/bin/pip install -q ./*.whl", tmp_path
+    )
     runs_geant()
     claims = json.loads(shell("env/bin/overlaylab reproduce --quick --out paper --json", tmp_path))["claims"]
     verdicts = {claim["claim"]: claim["agrees"] for claim in claims}
-    assert verdicts["MaxWeight fails at a load of about 0.4"] and not verdicts["With V = 5, about 60% is dropped"]
-    assert [len(list(tmp_path.glob(f"paper/*.{kind}"))) for kind in ("png", "pdf", "csv", "html")] == [7, 7, 8, 1]
+    assert (
+        verdicts["MaxWeight fails at a load of about 0.4"]
+        and not verdicts["With V = 5, about 60% is dropped"]
+    )
+    assert [len(list(tmp_path.glob(f"paper/*.{kind}"))) for kind in ("png", "pdf", "csv", "html")] == [
+        7,
+        7,
+        8,
+        1,
+    ]
     shell(f"env/bin/pip uninstall -qy overlaylab; env/bin/pip install -q 'git+{clone.as_uri()}'", tmp_path)
     runs_geant()
 
