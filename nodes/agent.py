@@ -7,18 +7,18 @@ from msgpack import unpackb
 
 from nodes.channel import Channel
 from nodes.clock import Agenda
-from nodes.messages import DATA, KINDS, Custom, Data
+from nodes.messages import DATA, KINDS, Custom
 from nodes.queues import ClassQueues
 from nodes.world import Evidence
 from protocols.rules import zeros
 from protocols.surroundings import LinkStateDatabase
 
 _TYPES = list(KINDS)
-_UNORDERED = (DATA, KINDS[Custom])
+_CUSTOM = KINDS[Custom]
 
 
 class Agent:
-    """Learns of other agents only through `handlers`, which get (sender, slot sent, message)."""
+    """Learns of other agents only through `take_data`, and `handlers` of (sender, slot sent, message)."""
 
     def __init__(self, number: int, channel: Channel) -> None:
         self.number, self.channel, self.world = number, channel, channel.world
@@ -29,15 +29,20 @@ class Agent:
     def agenda(self) -> Agenda:
         raise NotImplementedError
 
+    def take_data(self, slot: int, batches: Iterable[tuple[int, int, int]]) -> None:
+        raise NotImplementedError
+
     def read_mail(self) -> None:
         for number, payload in self.inbox:
             kind, sender, slot, fields = unpackb(payload, use_list=False, strict_map_key=False)
-            if kind != DATA:
-                last = self.newest.get((kind, sender))
-                if last is None or slot > last[3]:
-                    self.newest[kind, sender] = (number, kind, sender, slot)
-                elif kind not in _UNORDERED:
-                    continue  # a duplicate, or overtaken by a later message that covers it
+            if kind == DATA:
+                self.take_data(slot, fields[0])
+                continue
+            last = self.newest.get((kind, sender))
+            if last is None or slot > last[3]:
+                self.newest[kind, sender] = (number, kind, sender, slot)
+            elif kind != _CUSTOM:
+                continue  # a duplicate, or overtaken by a later message that covers it
             message_type = _TYPES[kind]
             self.handlers[message_type](sender, slot, tuple.__new__(message_type, fields))
         self.inbox.clear()
@@ -53,14 +58,13 @@ class NodeAgent(Agent):
         self.backlog = self.queues.backlog
         self.capacity = world.capacity[number]
         self.flows = world.flows_at[number]
-        self.receivers = [(network.heads[link],) for link in network.outgoing[number]]
+        self.receivers = [network.heads[link] for link in network.outgoing[number]]
         self.absorbs = [each.destination == self.name for each in classes]
         self.arrived = [0] * len(classes)
         self.sent = zeros(len(self.receivers), len(classes))
         self.departed = 0
         self.joining: list[tuple[int, int, int]] = []
         self.watchers: list[int] = []
-        self.handlers[Data] = self._take_data
 
     def assign(self, trackers: dict[int, int]) -> None:
         """Called before the first slot and after each event, with each node's tracking agent."""
@@ -92,7 +96,7 @@ class NodeAgent(Agent):
                 self.queues.pop(k, packets, loads[port])
                 self.sent[port][k] += packets
         for port in loads:
-            self.channel.send(self.number, self.receivers[port], tuple.__new__(Data, (loads[port],)))
+            self.channel.send_data(self.number, self.receivers[port], loads[port])
 
     def arrive(self) -> None:
         """Take this slot's new packets. They join behind those that links bring in the same slot."""
@@ -128,10 +132,9 @@ class NodeAgent(Agent):
     def recover(self) -> None:
         self.alive = True
 
-    def _take_data(self, sender: int, slot: int, message: Data) -> None:
-        absorbs, push = self.absorbs, self.queues.push
-        for batch in message.batches:
-            if absorbs[batch[0]]:
+    def take_data(self, slot: int, batches: Iterable[tuple[int, int, int]]) -> None:
+        for batch in batches:
+            if self.absorbs[batch[0]]:
                 k, born, count = batch
                 meter = self.world.meter
                 meter.delivered[k] += count
@@ -139,4 +142,4 @@ class NodeAgent(Agent):
                 meter.ages[k][slot - born] += count
                 self.departed += count
             else:
-                push(batch)
+                self.queues.push(batch)

@@ -49,6 +49,11 @@ class Channel:
         for receiver in receivers:
             self._pending.append((sender, receiver, kind, payload))
 
+    def send_data(self, sender: int, receiver: int, batches: list[tuple[int, int, int]]) -> None:
+        """The bytes of `send` with a `Data`. Most messages are data, so building one would show."""
+        payload = self._pack((DATA, sender, self.world.slot, (batches,)))
+        self._pending.append((sender, receiver, DATA, payload))
+
     def flush(self, slot: int, step: int) -> None:
         """End a step: deliver what is due, and settle the fate of what was just sent."""
         inboxes, sent, sizes, tracer = self.inboxes, self.sent, self.bytes, self.world.tracer
