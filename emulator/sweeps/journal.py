@@ -32,7 +32,8 @@ class Journal:
             check_format(heading, FORMAT)
             if heading.get("sweep") != fingerprint:
                 raise InputError(
-                    "this folder holds a different sweep; choose another, or replace it with --force"
+                    "this folder holds a different sweep, or one that another version began; "
+                    "choose another, or replace it with --force"
                 )
             for line in file:
                 try:

@@ -1,0 +1,68 @@
+"""Files that a release wrote must open in every later one. Add samples; never regenerate them."""
+
+import csv
+import json
+import shutil
+
+import pytest
+from support import ROOT
+
+from emulator import load_result, load_sweep, read_trace, run, write_report
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(ROOT / "tests/stored/format-1", tmp_path / "stored")
+
+
+def holds(loaded, saved):
+    """Whether everything saved is there. A later release may add fields."""
+    if isinstance(saved, dict):
+        return all(key in loaded and holds(loaded[key], value) for key, value in saved.items())
+    if isinstance(saved, list):
+        return len(loaded) == len(saved) and all(map(holds, loaded, saved))
+    return loaded == saved
+
+
+def figures_in(path):
+    return {key: value for key, value in json.loads(path.read_bytes()).items() if key != "format"}
+
+
+@pytest.mark.parametrize("name", ["run", "tucrl"])
+def test_a_result_opens_whole(stored, name):
+    result = load_result(stored / name)
+    assert holds(result.as_dict(), figures_in(stored / name / "result.json"))
+    rows = list(csv.DictReader((stored / name / "series.csv").read_text("utf-8").splitlines()))
+    for column in rows[0]:
+        assert result.series[column].tolist() == [float(row[column]) for row in rows]
+    assert ('id="replay"' in write_report(stored / name).read_text("utf-8")) == (name == "run")
+
+
+def test_a_scenario_runs_as_it_did(stored):
+    """Its arrivals are constant or replayed, so their counts do not depend on NumPy's sampling."""
+    again, before = run(stored / "run/scenario.toml"), load_result(stored / "run")
+    assert again.arrived == before.arrived == 3 * 12 + 4 * (2 + 0 + 5)
+    assert [link["capacity"] for link in again.links] == [link["capacity"] for link in before.links]
+    assert again.nodes == before.nodes
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_trace_opens_whole(stored):
+    records = json.loads(json.dumps(list(read_trace(stored / "run/run.trace.gz"))))
+    exported = [json.loads(line) for line in (stored / "records.jsonl").read_text("utf-8").splitlines()]
+    assert {record["type"] for record in exported} == {"message", "decision", "arrival", "drop", "event"}
+    assert holds(records, exported)
+
+
+def test_a_model_opens_whole(stored, tmp_path):
+    def slots_seen(folder):
+        return sum(row[-1] for row in json.loads((folder / "model.json").read_bytes())["observations"])
+
+    model = {"overlay.options.model": str(stored / "tucrl/model.json")}
+    run(stored / "tucrl/scenario.toml", overrides=model, out=tmp_path / "more", report=False)
+    assert slots_seen(tmp_path / "more") == 2 * slots_seen(stored / "tucrl") > 0
+
+
+def test_a_sweep_opens_whole(stored):
+    assert holds(load_sweep(stored / "sweep").as_dict(), figures_in(stored / "sweep/sweep.json"))
+    assert "±" in write_report(stored / "sweep").read_text("utf-8")
