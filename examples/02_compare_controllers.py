@@ -5,14 +5,14 @@ from pathlib import Path
 from emulator import TraceFilter, run
 
 REPORT_FOLDER = Path("results/demo")
-SLOTS = 6000
+SLOTS = 10_000
 
 print(f"GEANT at load 0.95, 7 of 22 routers upgraded; the second half of {SLOTS:,} slots\n")
 print(f"{'controller':<12}{'delivered':>10}{'mean delay':>12}{'backlog':>10}  trend")
 for controller in ("legacy", "maxweight", "tmw"):
     keep = {}
     if controller == "tmw":
-        window = TraceFilter(first_slot=4000, last_slot=4100)
+        window = TraceFilter(first_slot=8000, last_slot=8100)
         keep = {
             "out": REPORT_FOLDER,
             "trace": REPORT_FOLDER / "run.trace",

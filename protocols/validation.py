@@ -8,10 +8,11 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from topologies.errors import InputError, unknown
+from topologies.topology import is_printable
 
 
 def _as_name(value: object) -> object:
-    if isinstance(value, str) and not (value.strip() and value.isprintable()):
+    if isinstance(value, str) and not (value.strip() and is_printable(value)):
         raise ValueError("a name must be one line of printable text")
     return str(value) if type(value) is int else value
 

@@ -72,11 +72,16 @@ def check_size(nodes: int = 0, links: int = 0) -> None:
         raise InputError(f"more than {MAX_LINKS:,} directed links, which is the limit")
 
 
+def is_printable(text: str) -> bool:
+    """The two zero-width joiners count as printable: they are part of Persian and Indic spelling."""
+    return text.replace("\u200c", "").replace("\u200d", "").isprintable()
+
+
 def clean_name(label: object) -> str:
     """One line of printable text."""
     text = unicodedata.normalize("NFC", str(label))
-    if not text.isprintable():  # the two joiners are part of Persian and Indic spelling
-        text = "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in text)
+    if not is_printable(text):
+        text = "".join(c if is_printable(c) else " " for c in text)
     return " ".join(text.split())
 
 

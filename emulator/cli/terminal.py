@@ -15,13 +15,14 @@ from rich.text import Text
 from emulator.engines.emulation import Progress
 from emulator.files import to_json
 from emulator.report.tables import Table
+from topologies.topology import is_printable
 
 _PIPE_WIDTH = 1000  # so that a redirected table is not folded
 
 
 def printable(text: str) -> str:
     """Control characters are spelled out, so that a name cannot steer the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return text if is_printable(text) else "".join(c if is_printable(c) else repr(c)[1:-1] for c in text)
 
 
 def emit(pieces: Iterable[str]) -> None:

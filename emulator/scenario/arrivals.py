@@ -1,6 +1,5 @@
 """Arrival processes. A source's counts do not depend on how many slots are asked for at a time."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.errors import InputError, at, unknown
+from topologies.errors import InputError, unknown
 from topologies.network import MAX_PACKETS_PER_SLOT
-from topologies.readers.sheet import Sheet, looks_numeric
-from topologies.readers.text import read_text
 
 Counts = NDArray[np.int64]
 Source = Callable[[int, int], Counts]
@@ -74,43 +71,6 @@ def _on_off(rate: float, on_slots: float, off_slots: float, rng: np.random.Gener
         return np.asarray(rng.poisson(on * (rate / duty)))
 
     return source
-
-
-def read_counts(path: Path, flow: str) -> Counts:
-    """Packets per slot, one slot a row: the only column, or the one headed by the flow's name or 'count'."""
-    with at(path):
-        text = read_text(path)[0]
-        sheet = Sheet(text)
-        first = next((n for n, row in enumerate(sheet.rows) if all(_numeric(row.cells))), None)
-        if first is None:
-            raise InputError(f"line {sheet.rows[-1].line}: found no row of numbers")
-        column = 0
-        if sheet.rows[first].filled > 1:
-            heading = [cell.casefold() for cell in sheet.rows[first - 1].cells] if first else []
-            named = [
-                name
-                for name in (flow.casefold(), "count", "counts", "packets", "arrivals")
-                if name in heading
-            ]
-            if not named:
-                raise InputError(
-                    f"line {sheet.rows[first].line}: there are several columns; head one {flow!r} or 'count'"
-                )
-            column = heading.index(named[0])
-        counts = []
-        for row in sheet.rows[first:]:
-            with at(f"line {row.line}"):
-                count = sheet.number(row.cell(column), "a count")
-                if count != math.floor(count) or count > MAX_PACKETS_PER_SLOT:
-                    raise InputError(
-                        f"a count must be a whole number up to {MAX_PACKETS_PER_SLOT:,}, not {count:g}"
-                    )
-                counts.append(int(count))
-        return np.array(counts, np.int64)
-
-
-def _numeric(cells: list[str]) -> list[bool]:
-    return [looks_numeric(cell) for cell in cells if cell]
 
 
 def names_a_file(arrivals: str) -> bool:

@@ -3,7 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
-from emulator.scenario.arrivals import Arrivals, names_a_file, read_counts
+from emulator.scenario.arrivals import Arrivals, names_a_file
+from emulator.scenario.counts import read_counts
 from emulator.scenario.network import BuiltNetwork
 from emulator.scenario.schema import FlowSettings, Settings, TrafficSettings
 from topologies import demands as matrices
@@ -59,7 +60,7 @@ def _listed_flow(
         raise InputError(f"{place}: the source and the destination are the same node")
     name, rate = entry.name or f"{entry.source}->{entry.destination}", entry.rate
     with at(f"{place}.arrivals"):
-        counts = read_counts(folder / entry.arrivals, name) if names_a_file(entry.arrivals) else None
+        counts = read_counts(folder / entry.arrivals, name, notes) if names_a_file(entry.arrivals) else None
     if counts is not None:
         if rate is not None:
             notes.append(f"{place}.rate is not used: the counts in {Path(entry.arrivals).name} set the rate")

@@ -114,27 +114,50 @@ def test_saved_forms_give_the_same_run(tmp_path, encoding, newline):
         "count\r\n3\r\n\r\n0\r\n5",
         "My trace;\nSlot;Packets\n0;3,0\n1;0,0\n2;5,0\n",
         "x,a->b\n9,3\n9,0\n9,5\n",
-        "3,0\n0,0\n5,0\n",
+        "Packets\ncount,remarks\n3,checked\n0,\n5,count\n",
+        "slot,count\n#REF!,3\n# a remark\n1,0\n2,5\n",
+        "\uff13\n0\n5\n",
     ],
 )
 def test_counts_are_replayed_and_repeated(tmp_path, text):
     (tmp_path / "counts.csv").write_text(text, "utf-16")
     scenario = one_link(None, arrivals=str(tmp_path / "counts.csv"))
-    if text.startswith("3,0"):
-        with pytest.raises(InputError, match="line 1: there are several columns"):
-            run(scenario)
-        return
     assert run(scenario, slots=4).series["arrival_rate"].tolist() == [3, 0, 5, 3]
     assert run(scenario, slots=6, load=0.5).arrived == 8
 
 
 @pytest.mark.parametrize(
-    "text, line", [("3\nx\n", 2), ("3\n1.5\n", 2), ("-1\n", 1), ("count\n", 1), ("n\nx\n3\n-\n", 4)]
+    "text, line",
+    [
+        ("3\nx\n", 2),
+        ("3\n1.5\n", 2),
+        ("-1\n", 1),
+        ("count\n", 1),
+        ("n\nx\n3\n-\n", 4),
+        ("3,0\n0,0\n", 1),
+        ("count\nNaN\n3\n", 2),
+        ("3\n#N/A\n5\n", 2),
+        ("slot,count\n0,n/a\n1,3\n", 2),
+    ],
 )
 def test_bad_counts_name_their_line(tmp_path, text, line):
     (tmp_path / "counts.csv").write_text(text)
     with pytest.raises(InputError, match=f"counts.csv: line {line}: "):
         load_scenario(one_link(None, arrivals=str(tmp_path / "counts.csv")))
+
+
+def test_counts_without_a_known_heading_say_what_was_skipped(tmp_path):
+    (tmp_path / "counts.csv").write_text("n\nabout 2\n3\n")
+    result = run(one_link(None, arrivals=str(tmp_path / "counts.csv")), slots=2)
+    assert result.arrived == 6 and "about 2" in result.warnings[0]
+
+
+def test_a_name_may_hold_a_zero_width_joiner(tmp_path):
+    name = "\u062e\u0631\u0645\u200c\u0622\u0628\u0627\u062f"
+    (tmp_path / "links.csv").write_text(f"source,target,capacity\n{name},b,2\n", "utf-8")
+    flow = {"source": name, "destination": "b", "rate": 1}
+    result = run({"network": {"topology": str(tmp_path / "links.csv")}, "flows": [flow]}, slots=5)
+    assert list(result.flows) == [f"{name}->b"]
 
 
 def test_dotted_keys_reach_lists_and_names_with_dots():

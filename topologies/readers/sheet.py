@@ -119,4 +119,4 @@ def _narrow(cell: str) -> str:
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[0-9.,][0-9.,\s'\u2019]*([eE][-+]?[0-9]+)?", cell))
+    return bool(re.fullmatch(r"[-+]?[0-9.,][0-9.,\s'\u2019]*([eE][-+]?[0-9]+)?", _narrow(cell)))
