@@ -1,6 +1,8 @@
 """One run, from a checked scenario to a result, on either engine."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from emulator.engines.agents import AgentEngine
 from emulator.engines.engine import Engine
@@ -44,6 +46,17 @@ def check_engine(scenario: Scenario, engine: str, traced: bool = False) -> None:
         raise InputError(f"{scenario.document.origin}: the compiled engine {reason}; use --engine agents")
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Searching a large network's messages in flight for cycles would cost a third of the run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], 200_000), *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 class Emulation:
     def __init__(self, scenario: Scenario, engine: str = "agents", tracer: Tracer | None = None) -> None:
         check_engine(scenario, engine, tracer is not None)
@@ -56,6 +69,7 @@ class Emulation:
         else:
             self.engine = AgentEngine(scenario, self.timeline, tracer, self.learner)
 
+    @_rare_collections()
     def run(self, progress: Progress | None = None) -> Result:
         """Ends early, with a partial result, if the engine is told to stop or a plug-in fails."""
         engine, timeline, settings = self.engine, self.timeline, self.scenario.settings
