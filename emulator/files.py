@@ -39,6 +39,13 @@ def claim_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
         claim_file(folder / name, overwrite)
 
 
+def spare_input(output: Path, source: object) -> None:
+    """Not even --force replaces what the command reads."""
+    with suppress(OSError, ValueError):
+        if isinstance(source, str | os.PathLike) and output.samefile(source):
+            raise InputError(f"{output}: this file is the command's input; write somewhere else")
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
     temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")

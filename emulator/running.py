@@ -12,12 +12,13 @@ from emulator.analysis.bounds import bound_if_quick
 from emulator.engines.emulation import Emulation, Progress
 from emulator.engines.engine import Engine
 from emulator.engines.learning import dump_model
-from emulator.files import StrPath, claim_file, claim_folder, to_json, write_file
+from emulator.files import StrPath, claim_file, claim_folder, spare_input, to_json, write_file
 from emulator.report.page import write_report
 from emulator.results import store
 from emulator.results.result import Result
-from emulator.scenario.bundle import Bundler
+from emulator.scenario.bundle import SCENARIO_FILE, Bundler
 from emulator.scenario.loading import Source, load_scenario, run_overrides
+from emulator.sweeps.result import JOURNAL
 from emulator.traces.selection import TraceFilter
 from emulator.traces.writer import TraceWriter
 from topologies.errors import InputError
@@ -51,14 +52,12 @@ def run(
     if trace_filter and trace is None:
         raise InputError("a trace filter needs a trace; add --trace FILE")
     writer = None if trace is None else TraceWriter(Path(trace), loaded, trace_filter or TraceFilter())
+    if writer:
+        spare_input(writer.path, loaded.document.origin)
     emulation = Emulation(loaded, engine, writer)
     bundle = {}
     if out is not None:
-        if writer and writer.path.resolve() in [
-            (Path(out) / name).resolve() for name in ("", *store.RUN_FILES)
-        ]:
-            raise InputError(f"{trace}: the results need that name; choose another for the trace")
-        claim_folder(Path(out), store.RUN_FILES, overwrite)
+        _claim(Path(out), loaded.document.origin, writer.path if writer else None, overwrite)
         bundle = Bundler(loaded).files
     with _stop_on_interrupt(emulation.engine):
         result = _traced(emulation, writer, overwrite, progress) if writer else emulation.run(progress)
@@ -71,6 +70,16 @@ def run(
         vars(stop)["result"] = result
         raise stop
     return result
+
+
+def _claim(folder: Path, source: str, trace: Path | None, overwrite: bool) -> None:
+    if trace and trace.resolve() in [(folder / name).resolve() for name in ("", *store.RUN_FILES)]:
+        raise InputError(f"{trace}: the results need that name; choose another for the trace")
+    if (folder / JOURNAL).exists():
+        raise InputError(f"{folder}: this folder holds a sweep; choose another for the run")
+    if not (folder / store.RESULT).exists():  # a stored scenario may be run again in its place
+        spare_input(folder / SCENARIO_FILE, source)
+    claim_folder(folder, store.RUN_FILES, overwrite)
 
 
 def _traced(emulation: Emulation, writer: TraceWriter, overwrite: bool, progress: Progress | None) -> Result:

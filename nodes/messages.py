@@ -41,6 +41,7 @@ class Reading(NamedTuple):
 
     arrived: ByClass
     sent: ByPortAndClass
+    backlog: ByClass  # after sending; used only when trackers have changed
 
 
 class LinkState(NamedTuple):

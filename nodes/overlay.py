@@ -30,6 +30,7 @@ class _Account:
         self.counters = counters  # the last reading; None until a node that was taken over gives one
         self.credited: list[list[int]] = []  # by port: where imagined packets are added up
         self.sources: list[tuple[int, int]] = []  # the (kind, sender) of messages that it relies on
+        self.in_doubt = False  # whether packets may have gone uncounted since trackers changed
 
 
 class TrackingAgent(NodeAgent):
@@ -72,6 +73,7 @@ class TrackingAgent(NodeAgent):
         self.peers = sorted({trackers[other] for other in adjacent if other in trackers})
         self.transfers_out, self.transfers_in = {}, {}
         for node, account in self.accounts.items():
+            account.in_doubt = self.world.slot > 0
             self.adverts[network.nodes[node]] = account.ledger.advertised
             heads = [network.heads[link] for link in network.outgoing[node]]
             account.credited = []
@@ -93,14 +95,18 @@ class TrackingAgent(NodeAgent):
         if node in self.overheard:
             ledger.resume(*self.overheard[node])
         capacity = self.capacity if node == self.number else [link.capacity for link in facts.links]
-        nothing = Reading([0] * len(self.backlog), zeros(len(facts.links), len(self.backlog)))
-        return _Account(ledger, capacity, None if self.world.slot else nothing)
+        none = (0,) * len(self.backlog)
+        nothing = Reading(none, [none] * len(facts.links), none)
+        return _Account(ledger, capacity, None if self.world.slot or node == self.number else nothing)
 
     def settle(self) -> None:
         super().settle()
         for account in self.accounts.values():
             ledger = account.ledger
             advance_virtual(ledger.virtual_backlog, ledger.change, ledger.absorbed)
+            if account.in_doubt and (ledger.controlled or account.counters):
+                ledger.recount(account.counters.backlog if account.counters else self.backlog)
+                account.in_doubt = False
 
     def exchange(self) -> None:
         if not self.alive:

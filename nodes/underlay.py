@@ -78,7 +78,7 @@ class ProtocolAgent(NodeAgent):
         if self.flows:
             self.arrive()
         if self.tracker and self.alive:
-            self.channel.send(self.number, self.tracker, Reading(self.arrived, self.sent))
+            self.channel.send(self.number, self.tracker, Reading(self.arrived, self.sent, self.backlog))
 
     def recover(self) -> None:
         super().recover()

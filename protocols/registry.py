@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import inspect
+import os
 import sys
 import types
 from collections.abc import Mapping
@@ -131,7 +132,12 @@ def _find(spec: str, folder: Path, controller: bool) -> object:
             return entry.load()
         except Exception as error:
             raise PluginError(f"cannot load {entry.value}: {type(error).__name__}: {error}") from error
-    raise InputError(unknown("controller" if controller else "protocol", spec, [*known, *installed()]))
+    what, (file, _, name) = "controller" if controller else "protocol", spec.rpartition(":")
+    if file and os.path.isfile(folder / f"{file}.py"):
+        raise InputError(unknown(what, spec, [f"{file}.py:{name}"]))
+    if (spelt := spec.replace("+", "-plus")) in known:  # by similarity alone, tmw+ would be taken for tmw
+        raise InputError(f"unknown {what} {spec!r}; did you mean {spelt!r}?")
+    raise InputError(unknown(what, spec, [*known, *installed()]))
 
 
 def _from_file(path: Path, name: str) -> object:

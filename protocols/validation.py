@@ -47,7 +47,7 @@ def check_probabilities(probabilities: Iterable[float]) -> None:
 def _word(model: type[BaseModel], error: Mapping[str, Any]) -> str:
     path, given = error["loc"], error["input"]
     if error["type"] == "extra_forbidden":
-        path, cause = path[:-1], unknown("key", path[-1], _keys_at(model, path[:-1]))
+        path, cause = path[:-1], _unknown_key(model, path)
     elif error["type"] == "missing":
         cause = "this key is required"
     elif error["type"] == "literal_error":
@@ -63,13 +63,17 @@ def _word(model: type[BaseModel], error: Mapping[str, Any]) -> str:
     return f"{place}: {cause}" if place else cause
 
 
-def _keys_at(model: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+def _unknown_key(model: type[BaseModel], path: tuple[int | str, ...]) -> str:
     def keys(model: type[BaseModel]) -> dict[str, Any]:
         return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
-    for part in path:
+    for part in path[:-1]:
         model = next(_models_in(keys(model).get(str(part))), model)
-    return list(keys(model))
+    complaint = unknown("key", path[-1], keys(model))
+    for table, annotation in keys(model).items():
+        if any(path[-1] in keys(inner) for inner in _models_in(annotation)):
+            return f"{complaint} (There is a {path[-1]!r} under {table!r}.)"
+    return complaint
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from topologies.errors import InputError, unknown
 
-MAX_PACKETS_PER_SLOT = 1_000_000  # keeps every product of counts inside 64 bits
+MAX_PACKETS_PER_SLOT = 1_000_000
 
 
 @dataclass(frozen=True)

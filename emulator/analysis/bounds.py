@@ -13,6 +13,7 @@ from protocols.contract import Service
 from topologies.errors import InputError, OverlaylabError, some
 
 FORMAT = 1
+_NO_TRAFFIC = 1e-100  # dividing by less would overflow
 _QUICK_SECONDS = 20.0
 
 
@@ -47,20 +48,21 @@ def capacity(
     services = services_of(loaded)
     cases = {"legacy": (), "overlay": loaded.overlay, "full": range(len(loaded.nodes))}
     bounds = {name: largest_load(loaded, services, nodes, time_limit) for name, nodes in cases.items()}
-    warnings = list(loaded.notes)
-    if inexact := sorted(set().union(*(bound.inexact for bound in bounds.values()))):
-        warnings.append(
-            "the figures are upper bounds, since fixed splits and limits do not describe these nodes: "
-            + some([loaded.nodes[node] for node in inexact])
-        )
+    inexact = set().union(*(bound.inexact for bound in bounds.values()))
     return Capacity(
         legacy=bounds["legacy"].load,
         overlay=bounds["overlay"].load,
         full=bounds["full"].load,
         exact=not inexact,
         bottlenecks={name: bound.bottlenecks for name, bound in bounds.items()},
-        warnings=warnings,
+        warnings=loaded.notes + inexact_notes(loaded, inexact),
     )
+
+
+def inexact_notes(scenario: Scenario, inexact: set[int]) -> list[str]:
+    names = some([scenario.nodes[node] for node in sorted(inexact)])
+    note = f"the figures are upper bounds, since fixed splits and limits do not describe these nodes: {names}"
+    return [note] if inexact else []
 
 
 def bound_if_quick(scenario: Scenario) -> Capacity | None:
@@ -76,7 +78,7 @@ def applicable(bounds: Capacity, controller: str) -> float:
 
 
 def services_of(scenario: Scenario) -> list[Service | None]:
-    if not any(flow.scaled and flow.rate for flow in scenario.traffic.flows):
+    if not any(flow.scaled and flow.rate > _NO_TRAFFIC for flow in scenario.traffic.flows):
         raise InputError(
             f"{scenario.document.origin}: no flow grows with the load, so there is no largest load"
         )

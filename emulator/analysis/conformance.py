@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from emulator.analysis.program import declared_services
 from emulator.engines.emulation import Emulation
 from emulator.results.result import Result
 from emulator.scenario.loading import load_scenario
+from protocols.registry import configure
 from topologies.errors import PluginError
 
 
@@ -53,12 +55,17 @@ def check_protocol(protocol: Any, options: Mapping[str, Any] | None = None) -> l
     """Run a protocol (a name, "file.py:Class", a class or an object) at every node of a small network."""
     base = {"slots": 300, "network": _ring(), "flows": _flows(0.4), "overlay": {"controller": "legacy"}}
     base["underlay"] = {"protocol": protocol, "options": dict(options or {})}
-    load_scenario(base)  # a protocol that cannot even start is an error, not a failed check
+    # A protocol that cannot even start is an error, not a failed check.
+    configure(protocol, options or {}, Path.cwd())
+    load_scenario(base)
     checks = []
     for name, changes in _TRIALS.items():
         try:
             result = _run(base | changes)
-            checks.append(Check(name, True, f"delivered {result.delivered:,} of {result.arrived:,} packets"))
+            detail = f"delivered {result.delivered:,} of {result.arrived:,} packets"
+            if result.arrived and not any(link["sent"] for link in result.links):
+                detail += "; NOTHING WAS SENT: does decide return or yield its offers?"
+            checks.append(Check(name, True, detail))
         except PluginError as error:
             checks.append(Check(name, False, str(error)))
     if all(check.passed for check in checks):

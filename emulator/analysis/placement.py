@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.analysis.bounds import FORMAT, largest_load, services_of
+from emulator.analysis.bounds import FORMAT, inexact_notes, largest_load, services_of
 from emulator.analysis.program import LOAD, FlowProgram
 from emulator.scenario.loading import Source, load_scenario
 from topologies.errors import InputError
@@ -62,19 +62,19 @@ def place(
             if (without := largest_load(loaded, services, fewer)).load >= bound.load * (1 - _TOLERANCE):
                 chosen, bound = fewer, without
     optimal = optimal and bound.load >= promised * (1 - 100 * _TOLERANCE)
-    doubt = (
-        []
-        if optimal
-        else [f"not proven optimal within {time_limit:g} s; a larger --time-limit may do better"]
-    )
+    doubts = inexact_notes(loaded, bound.inexact)
+    if bound.inexact:
+        doubts.append("such a node may route better here than it really does, so upgrading it may still pay")
+    if not optimal:
+        doubts.append(f"not proven optimal within {time_limit:g} s; a larger --time-limit may do better")
     return Placement(
         nodes=[loaded.nodes[node] for node in chosen],
         load=bound.load,
-        optimal=optimal,
+        optimal=optimal and not bound.inexact,
         exact=not bound.inexact,
         legacy=legacy.load,
         full=full.load,
-        warnings=loaded.notes + doubt,
+        warnings=loaded.notes + doubts,
     )
 
 

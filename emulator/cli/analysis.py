@@ -80,9 +80,10 @@ def check_protocol(
             {"format": bounds.FORMAT, "passed": not failed, "checks": list(map(asdict, checks))}
         )
     else:
-        terminal.say(
-            *(f"{'ok  ' if check.passed else 'FAIL'}  {check.name}: {check.detail}" for check in checks)
-        )
+        for check in checks:
+            repeats = check in failed[1:] and check.detail == failed[0].detail
+            detail = "the same" if repeats else check.detail
+            terminal.say(f"{'ok  ' if check.passed else 'FAIL'}  {check.name}: {detail}")
     if failed:
         terminal.tell(f"error: {len(failed)} of {len(checks)} checks failed. The first: {failed[0].detail}")
         raise Exit(2)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from emulator.cli import options, terminal
-from emulator.files import claim_file, write_file
+from emulator.files import claim_file, spare_input, write_file
 from emulator.report.tables import Table
 from emulator.scenario import starter
 from emulator.scenario.building import build
@@ -74,6 +74,8 @@ def init(
     if (topology and not named_file) or (demands and not topology):
         raise InputError("give a built-in scenario or --topology, not both; --demands needs --topology")
     path = out or Path((scenario or "scenario.toml") if named_file else f"{scenario}.toml")
+    for source in (topology, demands):
+        spare_input(path, source)
     claim_file(path, force)
     if topology:
         text = starter.for_topology(topology, demands, encoding, path.parent)
@@ -95,6 +97,8 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Say what a topology or a traffic matrix holds."""
+    if source.lower().endswith(".toml"):
+        raise InputError(f"{source} is a scenario; inspect takes the topology or demands file that it names")
     topology = read_topology(source, encoding)
     warnings, missing = list(topology.notes), topology.without_capacity()
     if missing:
@@ -125,6 +129,8 @@ def inspect(
             {"format": FORMAT, **facts, **scaling, "names": topology.nodes, "warnings": warnings}
         )
         return
+    if topology.demands and topology.unit:
+        facts["demand_total"] = f"{facts['demand_total']} × {topology.unit:,.0f} bit/s"
     terminal.say(*(f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value is not None))
     terminal.say(
         f"names: {some(topology.nodes, 12)}", *([quantised.describe(topology)] if quantised and unit else [])

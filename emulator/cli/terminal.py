@@ -65,7 +65,7 @@ def show(table: Table) -> None:
         console.print(drawn)
     emit(line.rstrip() + "\n" for line in captured.get().splitlines())
     if table.caption:
-        say(table.caption)
+        say(*table.caption.splitlines())
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """`overlaylab trace`."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from emulator.cli import options, terminal
-from emulator.files import atomic, claim_file
+from emulator.files import atomic, claim_file, spare_input
 from emulator.report.tables import Table
 from emulator.traces import explain as explanation
 from emulator.traces.export import EXPORTERS, json_lines
@@ -39,8 +40,16 @@ def show(
 ) -> None:
     """Print the records, one a line."""
     trace = read_trace(file, options.trace_filter(slots, nodes, kinds, flows))
+    records = iter(trace)
+    if (first := next(records, None)) is None:
+        recorded = {key: value for key, value in (trace.header["filter"] or {}).items() if value}
+        terminal.warn(
+            "no record matches" + f"; the trace was recorded with {compact(recorded)}" * bool(recorded)
+        )
+        return
+    shown = itertools.chain([first], records)
     terminal.emit(
-        json_lines(trace) if as_json else (terminal.printable(describe(each)) + "\n" for each in trace)
+        json_lines(shown) if as_json else (terminal.printable(describe(each)) + "\n" for each in shown)
     )
 
 
@@ -92,6 +101,7 @@ def export(
     if out is None:
         terminal.emit(lines)
         return
+    spare_input(out, file)
     claim_file(out, force)
     with atomic(out) as output:
         output.writelines(line.encode() for line in lines)
@@ -126,7 +136,9 @@ def _show_decision(decision: dict[str, Any]) -> None:
         terminal.say(f"  relied on {origin}, sent in slot {message['slot']} ({message['age']} slots old)")
     if candidates := decision["candidates"]:
         rows = [list(map(str, each.values())) for each in candidates[:_MOST_CANDIDATES]]
-        caption = "Only a positive weight can be offered."
+        caption = (
+            "An offer needs a positive weight, and packets to send. docs/traces.md explains the columns."
+        )
         if len(candidates) > len(rows):
             caption += f" --json lists all {len(candidates)} candidates."
         terminal.say("")

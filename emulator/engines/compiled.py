@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from emulator.scenario.arrivals import Counts
 from emulator.scenario.model import Scenario
 from protocols.contract import Protocol, View
 from protocols.overlay.tmw import Ledger, Tmw
-from protocols.overlay.tmw_plus import TmwPlus
+from protocols.overlay.tmw_plus import MEMORY_SLOTS, TmwPlus
 from protocols.registry import instantiate
 from protocols.surroundings import describe_node
 from protocols.underlay.backpressure import Backpressure
 from protocols.underlay.forwarding import Forwarder
 from protocols.underlay.randomized import Randomized
 from protocols.underlay.threshold import Threshold
+from topologies.errors import InputError
 from topologies.paths import nearest
 
 _CHANGED_BY_SLOTS = ("waiting", "totals", "credit", "lanes", "pending", "history")
@@ -173,6 +175,14 @@ class CompiledEngine(Engine):
         kernel.run_slots(self.tables, block.start, self._sampled_at, arrivals, capacities, draws)
         return block.slots
 
+    @cached_property
+    def _most_packets(self) -> int:
+        """The rules multiply a queue by a capacity, by 2¹⁶ or by the packets that tmw-plus remembers."""
+        factor = max(link.capacity for link in self.network.links)
+        if isinstance(self.scenario.controller, TmwPlus):
+            factor *= 2 * MEMORY_SLOTS
+        return 2**62 // max(factor, 2**16)
+
     def sample(self, slot: int) -> Sample:
         tables = self.tables
         sample = Sample(
@@ -184,6 +194,11 @@ class CompiledEngine(Engine):
             int(np.abs(tables.tracking_debt).sum()),
         )
         tables.exit_offsets[:], self._sampled_at = 0, slot
+        if int(sample.backlog.sum()) + sample.virtual_backlog + sample.tracking_debt > self._most_packets:
+            raise InputError(
+                f"{self.scenario.document.origin}: by slot {slot:,} the queues hold too many packets for the "
+                "compiled engine's 64-bit arithmetic; use fewer slots, or --engine agents"
+            )
         return sample
 
     def lanes(self) -> tuple[Counts, Counts | None]:

@@ -1,6 +1,8 @@
 """The report: one HTML file that needs nothing else."""
 
+import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +11,10 @@ from emulator.files import StrPath, claim_file, intact, read_versioned, write_fi
 from emulator.report import replay, tables
 from emulator.results import store
 from emulator.results.result import Result
+from emulator.scenario.bundle import SCENARIO_FILE
 from emulator.sweeps.result import SWEEP, SweepResult, load_sweep
 from emulator.traces.reader import read_trace
-from topologies.errors import InputError
+from topologies.errors import InputError, some
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +23,11 @@ _MARK = b'<meta name="generator" content="overlaylab">'
 _MOST_ROWS = 500
 _RUN_CAPTIONS = {
     "topology": ("Network", "Darker and thicker links are busier. An arrow marks a one-way link."),
-    "queues": ("Queues", "Totals over all nodes. Any shaded part is the warm-up."),
+    "queues": (
+        "Queues",
+        "Totals over all nodes. Any X is what TMW imagines to be queued, and any Y how far the underlay "
+        "is from what it imagined. Any shaded part is the warm-up.",
+    ),
     "throughput": ("Throughput", "Packets that reached their destination, against those that arrived."),
     "flows": ("Backlog by flow", "The flows with most backlog."),
     "tracking": (
@@ -28,11 +35,17 @@ _RUN_CAPTIONS = {
         "Points on the diagonal mean that TMW has learned the underlay.",
     ),
     "delay": ("Delay", "The real ages of the packets delivered after the warm-up."),
-    "overhead": ("Control overhead", "Control messages per slot. They use no link capacity."),
+    "overhead": (
+        "Control overhead",
+        "Bytes per slot, labelled with messages per slot. They use no link capacity.",
+    ),
     "learning": ("Learning curve", "The gain is the mean cost that TUCRL's last plan expects."),
     "drops": ("Drops", "Packets refused at admission, or lost with a node."),
 }
-_SWEEP_NOTE = "Bars are 95% intervals, hollow markers unstable points, and dotted lines capacity bounds."
+_SWEEP_NOTE = (
+    "Bars are 95% intervals and hollow markers unstable points. "
+    "A dotted line is the capacity of the case with its colour, or of several if it is grey."
+)
 
 
 def figures(result: Result | SweepResult) -> "dict[str, Figure]":
@@ -85,7 +98,8 @@ def render_page(plots: "list[tuple[str, str, Figure]]", **content: Any) -> str:
 
 def _run(folder: Path, trace: StrPath | None, first_slot: int) -> dict[str, Any]:
     result = store.load_result(folder)
-    path, warnings = Path(trace) if trace else _trace_in(folder, result), list(result.warnings)
+    warnings = list(result.warnings)
+    path = Path(trace) if trace else _trace_in(folder, warnings)
     window = replay.replay(result, path, first_slot) if path else None
     if path and not window:
         warnings.append(f"there is no replay: the trace has no slot from {first_slot} on that fits the page")
@@ -104,17 +118,18 @@ def _run(folder: Path, trace: StrPath | None, first_slot: int) -> dict[str, Any]
     }
 
 
-def _trace_in(folder: Path, result: Result) -> Path | None:
+def _trace_in(folder: Path, warnings: list[str]) -> Path | None:
+    """A run that replaced another may share its name, seed and load, so only the whole scenario tells."""
+    scenario, strangers = folder / SCENARIO_FILE, []
+    digest = scenario.is_file() and hashlib.sha256(scenario.read_bytes()).hexdigest()
     for path in sorted(folder.iterdir()):
-        try:
-            if (
-                path.name not in store.RUN_FILES
-                and path.is_file()
-                and replay.records(read_trace(path).header, result)
-            ):
-                return path
-        except InputError:
-            continue
+        if path.name not in store.RUN_FILES and path.is_file():
+            with suppress(InputError):  # not a trace
+                if read_trace(path).header["scenario_sha256"] == digest:
+                    return path
+                strangers.append(path.name)
+    if strangers:
+        warnings.append(f"there is no replay: {some(strangers)} did not come from this {SCENARIO_FILE}")
     return None
 
 
@@ -134,12 +149,14 @@ def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
         (
             "Delivered",
             tables.share(result.throughput, result.arrival_rate),
-            f"{tables.number(result.throughput)} of {tables.number(result.arrival_rate)} packets per slot",
+            f"{tables.number(result.throughput)} packets a slot; {tables.number(result.arrival_rate)} arrive",
         ),
         (
-            "Mean delay",
+            "Mean delay" if ages else "Delay estimate",
             tables.number(ages.get("mean", result.mean_delay)),
-            f"slots; median {ages['median']:,}, 99th percentile {ages['p99']:,}" if ages else "slots",
+            f"slots; median {ages['median']:,}, 99th percentile {ages['p99']:,}"
+            if ages
+            else "slots: backlog over throughput",
         ),
         (
             "Backlog",
@@ -152,7 +169,7 @@ def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
 def _sweep(result: SweepResult) -> dict[str, Any]:
     from emulator.report.sweep_plots import MOST_CASES
 
-    points = tables.sweep_table(result)
+    points, seeds = tables.sweep_table(result), len({run["seed"] for run in result.runs})
     caption = _SWEEP_NOTE + (
         f" The first {MOST_CASES} cases are drawn." if result.runs[-1]["case"] >= MOST_CASES else ""
     )
@@ -162,7 +179,7 @@ def _sweep(result: SweepResult) -> dict[str, Any]:
         )
     return {
         "title": f"Sweep of {result.scenario}",
-        "subtitle": f"{len(result.runs):,} runs, {result.failed:,} failed",
+        "subtitle": f"{len(result.runs):,} runs with {seeds} seed(s), {result.failed:,} failed",
         "version": result.version,
         "warnings": result.warnings,
         "plots": [

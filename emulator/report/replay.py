@@ -25,7 +25,7 @@ _MOST_PLAIN_BYTES = 20_000_000  # what a phone's browser parses without stalling
 def replay(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None:
     """None if the trace has nothing from `first_slot` on."""
     trace = read_trace(path, TraceFilter(first_slot=first_slot))
-    if not records(trace.header, result):
+    if not _records(trace.header, result):
         raise InputError(f"{path}: this is the trace of another run")
     packer, packed, plain, count = zlib.compressobj(), b"", 0, 0
     for slot, group in itertools.islice(itertools.groupby(trace, itemgetter("slot")), MOST_SLOTS):
@@ -35,6 +35,7 @@ def replay(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None
         if len(packed) + len(more) > MOST_PACKED_BYTES or plain + len(line) > _MOST_PLAIN_BYTES:
             break
         packer, packed, plain, count = attempt, packed + more, plain + len(line), count + 1
+        last = slot
     if not count:
         return None
     points = positions(result)
@@ -44,11 +45,12 @@ def replay(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None
         "labels": [[name, *point] for name, point in label_positions(points).items()],
         "labelSize": label_size(len(points)),
         "links": [[link["from"], link["to"], link["capacity"]] for link in result.links],
+        "events": [event for event in result.events if event["slot"] <= last],
         "frames": base64.b64encode(packed + packer.flush()).decode(),
     }
 
 
-def records(header: dict[str, Any], result: Result) -> bool:
+def _records(header: dict[str, Any], result: Result) -> bool:
     """Whether a trace with this header is of this run."""
     same = all(header.get(key) == getattr(result, key) for key in ("scenario", "controller", "seed", "load"))
     return same and header["agents"][:-1] == [node["name"] for node in result.nodes]

@@ -7,7 +7,7 @@ from emulator.report.style import COLOURS, GREY, chart, legend, line_styles, lit
 from emulator.report.topology_plot import topology
 from emulator.results.result import Result
 
-_MOST_FLOWS = 6
+_MOST_FLOWS, _MOST_EVENTS = 6, 50
 
 
 def over_time(result: Result, unit: str, lines: dict[str, str]) -> Figure:
@@ -17,6 +17,8 @@ def over_time(result: Result, unit: str, lines: dict[str, str]) -> Figure:
         axes.plot(result.series["slot"], result.series[key], label=label, linewidth=1.2, **style)
     if result.warmup:
         axes.axvspan(0, result.warmup, color="#f1f1f1", zorder=0)
+    for index, event in enumerate(result.events if len(result.events) <= _MOST_EVENTS else ()):
+        axes.axvline(event["slot"], color=GREY, linestyle=":", linewidth=1, label=None if index else "event")
     axes.set_ylim(bottom=0)
     legend(figure)
     return figure

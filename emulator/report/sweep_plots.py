@@ -25,10 +25,13 @@ def against_load(result: SweepResult, name: str) -> Figure:
         row for row in whole_network(result.summary) if row[measure] is not None and row["case"] < MOST_CASES
     ]
     cases = (list(group) for _, group in itertools.groupby(rows, itemgetter("case")))
+    bounds: dict[float, list[str]] = {}
     for case, style, marker in zip(cases, line_styles(), markers(), strict=False):
         label = ", ".join(
             [case[0]["controller"], *(f"{key.split('.')[-1]} {case[0][key]}" for key in result.varied)]
         )
+        if case[0]["bound"] is not None:
+            bounds.setdefault(case[0]["bound"], []).append(style["color"])
         loads, means = np.array([[row["load"], row[measure]] for row in case]).T
         errors = [row[f"{measure}_ci95"] or 0 for row in case]
         axes.errorbar(loads, means, errors, fmt="none", ecolor=style["color"], capsize=2, linewidth=1)
@@ -42,8 +45,12 @@ def against_load(result: SweepResult, name: str) -> Figure:
             markerfacecolor="white",
             markersize=5,
         )
-    for index, bound in enumerate(sorted({row["bound"] for row in rows} - {None})):
-        axes.axvline(bound, color=GREY, linestyle=":", linewidth=1.2, label=None if index else "capacity")
+    # A bound that only one case has takes that case's colour.
+    for bound, colours in bounds.items():
+        colour = GREY if colours[1:] else colours[0]
+        axes.axvline(bound, color=colour, linestyle=":", linewidth=1.2)
+    if bounds:
+        axes.plot([], [], color=GREY, linestyle=":", linewidth=1.2, label="capacity")
     if name != "throughput" and (values := [row[measure] for row in rows if row[measure] > 0]):
         axes.set_ylim(min(values) / 1.5, max(values) * 1.5)
         logarithmic(axes, "y")

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from emulator.results.result import Result
+from emulator.results.stability import TOO_SHORT
 from emulator.sweeps.result import SweepResult
 from emulator.sweeps.summary import whole_network
+
+_ESTIMATE = "The delay estimate is mean backlog over throughput, so it counts stuck packets too."
 
 
 class Table(NamedTuple):
@@ -31,7 +34,10 @@ def trend(growing: bool | None) -> str:
 
 def describe_run(result: Result) -> str:
     warmup = f" ({result.warmup:,} of them warm-up)" if result.warmup else ""
-    return f"load {result.load:g}, seed {result.seed}, {result.slots:,} slots{warmup}, {result.engine} engine"
+    facts = [f"load {result.load:g}", f"seed {result.seed}", f"{result.slots:,} slots{warmup}"]
+    facts += [f"message {fault} {value:g}" for fault, value in result.channel.items() if value]
+    facts += [f"{len(result.events):,} event(s)"] * bool(result.events)
+    return ", ".join([*facts, f"{result.engine} engine"])
 
 
 def flow_table(result: Result, most: int) -> Table:
@@ -45,7 +51,13 @@ def flow_table(result: Result, most: int) -> Table:
         names = sorted(names, key=lambda name: -result.flows[name]["mean_backlog"])[:most]
         caption += f" These are the {most} of {len(result.flows):,} flows with most backlog."
     rows = [row(name, result.flows[name]) for name in names]
-    columns = ["flow", "arrivals", "throughput", "mean delay", "median", "p99", "backlog", "trend"]
+    if result.growing is None:
+        caption += f"\nToo short: {TOO_SHORT}."
+    delay = "delay estimate" if result.engine == "compiled" else "mean delay"
+    if result.engine == "compiled":
+        caption += f"\n{_ESTIMATE}"
+    kind = "flow" if result.queues == "per-flow" else "flows to"
+    columns = [kind, "arrivals", "throughput", delay, "median", "p99", "backlog", "trend"]
     return Table(columns, [*rows, row("(all)", result.as_dict())] if rows[1:] else rows, caption)
 
 
@@ -79,9 +91,12 @@ def sweep_table(result: SweepResult) -> Table:
         ]
         for row in whole_network(result.summary)
     ]
-    columns = [*labels, "load", "throughput", "backlog", "delay", "stable"]
+    columns = [*labels, "load", "throughput", "backlog", "delay estimate", "stable"]
     return Table(
-        columns, rows, "Means over the seeds, with 95% intervals where there are several.", len(labels)
+        columns,
+        rows,
+        f"Means over the seeds, with 95% intervals where there are several.\n{_ESTIMATE}",
+        len(labels),
     )
 
 

@@ -62,7 +62,7 @@ def topology(result: Result) -> Figure:
     size = label_size(count) * _POINTS_PER_UNIT
     for name, (x, y) in label_positions(points).items():
         axes.text(
-            x, y, literal(name, LONGEST_LABEL), size=size, ha="center", va="center", zorder=5, bbox=backing
+            x, y, literal(name, LONGEST_LABEL), size=size, ha="center", va="center", zorder=3.5, bbox=backing
         )
     label = "link use, in the busier direction"
     figure.colorbar(

@@ -32,6 +32,9 @@ class Result:
     mean_backlog: float
     mean_delay: float | None
     growing: bool | None
+    queues: str = field(repr=False)
+    channel: dict[str, Any] = field(repr=False)
+    events: list[dict[str, Any]] = field(repr=False)
     packet_delay: dict[str, Any] | None = field(repr=False)
     flows: dict[str, dict[str, Any]] = field(repr=False)
     nodes: list[dict[str, Any]] = field(repr=False)

@@ -27,12 +27,17 @@ def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | No
         warnings.append(
             "the compiled engine keeps no packet ages and sends no messages, so those fields are null"
         )
-    if tucrl and not scenario.events:
-        warnings += _truncation_warning(series, tucrl["truncation"])
+    events = [dict(each) for each in sorted(settings.events, key=lambda each: each.slot) if each.slot < slots]
+    if tucrl:
+        faults = bool(events) or any(dict(settings.channel).values())
+        warnings += _truncation_warning(series, tucrl["truncation"], faults)
 
     window = [now - then for now, then in zip(recorder.totals[1:], recorder.at_warmup[1:], strict=True)]
+    before = recorder.at_warmup
+    window.append(window[0] + before.arrived - before.delivered - before.dropped)  # all that could be dropped
     columns = np.array([*recorder.totals[1:4], recorder.backlog]), np.array(window) / (slots - warmup)
-    verdicts = growing(series["slot"], recorder.class_backlogs(), columns[1][0], warmup)
+    last_event = events[-1]["slot"] if events else 0
+    verdicts = growing(series["slot"], recorder.class_backlogs(), columns[1][0], warmup, last_event)
     flows = {
         name: _figures(columns[0][:, k], columns[1][:, k])
         | {"growing": verdicts[k], "packet_delay": delays.summarise(ages[k]) if ages else None}
@@ -54,6 +59,9 @@ def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | No
         partial=slots < settings.slots or engine.fault is not None,
         **_figures(columns[0].sum(axis=1), columns[1].sum(axis=1)),
         growing=None if None in verdicts else any(verdicts),
+        queues=settings.network.queues,
+        channel=dict(settings.channel),
+        events=events,
         packet_delay=overall and overall | {"distribution": delays.distribution(all_ages)},
         flows=flows,
         nodes=_nodes(scenario),
@@ -66,17 +74,17 @@ def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | No
 
 
 def _figures(counts: Any, rates: Any) -> dict[str, Any]:
-    arrival_rate, throughput, drops, mean_backlog = rates.tolist()
+    arrival_rate, throughput, drops, mean_backlog, at_risk = rates.tolist()
     return dict(zip(("arrived", "delivered", "dropped", "backlog"), counts.tolist(), strict=True)) | {
         "throughput": throughput,
         "arrival_rate": arrival_rate,
-        "drop_fraction": drops / arrival_rate if arrival_rate else 0.0,
+        "drop_fraction": drops / at_risk if at_risk else 0.0,
         "mean_backlog": mean_backlog,
         "mean_delay": mean_backlog / throughput if throughput else None,
     }
 
 
-def _truncation_warning(series: Mapping[str, Any], truncation: int) -> list[str]:
+def _truncation_warning(series: Mapping[str, Any], truncation: int, faults: bool) -> list[str]:
     late = slice(len(series["slot"]) // 2, None)
     arrivals, drops = series["arrival_rate"][late].sum(), series["drops"][late].sum()
     if drops <= TOLERATED_DROPS * arrivals:
@@ -84,6 +92,8 @@ def _truncation_warning(series: Mapping[str, Any], truncation: int) -> list[str]
     return [
         f"tucrl still dropped {drops / arrivals:.0%} in the second half of the run: "
         f"truncation {truncation} is too small, unless the load is too high or learning needs more slots"
+        + ", or it is the events or channel faults, for which tucrl does not plan"
+        * faults
     ]
 
 

@@ -49,7 +49,10 @@ def read_document(source: Source) -> Document:
             place = str(error).replace(
                 "end of document", f"line {len(text.splitlines())}, the end of the file"
             )
-            raise InputError(f"broken TOML: {place}") from None
+            hint = (
+                "" if path.suffix.lower() == ".toml" else "; for a topology, use overlaylab init --topology"
+            )
+            raise InputError(f"broken TOML: {place}{hint}") from None
     folder = Path.cwd() if path in BUILT_IN.values() else path.parent.absolute()
     return Document({"name": clean_name(path.stem) or "scenario"} | tables, folder, origin)
 
@@ -59,6 +62,9 @@ def find(source: str | os.PathLike[str]) -> Path:
     path = Path(source)
     if not os.path.isfile(path) and source in BUILT_IN:
         return BUILT_IN[str(source)]
+    for meant in () if os.path.isfile(path) else (f"{path}.toml", os.path.join(path, "scenario.toml")):
+        if os.path.isfile(meant):
+            raise InputError(f"{path} is not a file; did you mean {meant}?")
     if not os.path.exists(path) and not path.suffix:
         raise InputError(f"there is no such file, and it is an {unknown('scenario', str(source), BUILT_IN)}")
     return path

@@ -68,8 +68,12 @@ class Scenario:
 
     @property
     def run_notes(self) -> list[str]:
-        idle = not self.overlay and not isinstance(self.controller, Legacy)
-        return self.notes + ["overlay.nodes is empty, so every node runs the underlay's protocol"] * idle
+        notes, slots = list(self.notes), self.settings.slots
+        if not self.overlay and not isinstance(self.controller, Legacy):
+            notes.append("overlay.nodes is empty, so every node runs the underlay's protocol")
+        if late := sum(event.slot >= slots for event in self.events):
+            notes.append(f"{late} event(s) come after the last slot, {slots - 1}, and never happen")
+        return notes
 
     def router(self, node: int) -> Router | None:
         """What the node runs in this scenario; None if TMW or TUCRL decides for it."""

@@ -14,6 +14,7 @@ from topologies.topology import MAX_NODES, Pair, Topology
 from topologies.units import quantise
 
 ASSUMED_CAPACITY = 20
+_EXACT = 1e-9
 
 
 class BuiltNetwork(NamedTuple):
@@ -27,7 +28,7 @@ def build_network(settings: NetworkSettings, folder: Path, notes: list[str]) -> 
         topology = _topology(settings.topology, folder, settings.encoding)
         quantised = quantise(topology, settings.unit)
     notes += topology.notes
-    if quantised.unit and (quantised.unit != 1 or quantised.error):
+    if quantised.error > _EXACT:
         notes.append(quantised.describe(topology))
     capacities = {pair: _fixed(packets) for pair, packets in quantised.capacities.items()}
     weights = {pair: arc.weight for pair, arc in topology.links.items()}

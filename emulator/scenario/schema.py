@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from protocols.validation import Name, Options, check_probabilities
 from topologies.demands import MAX_FLOWS
@@ -117,6 +117,13 @@ class EventSettings(Options):
     node: Name | None = None
     state: Literal["down", "up"]
 
+    @field_validator("link", mode="before")
+    @classmethod
+    def _is_a_pair(cls, link: Any) -> Any:
+        if isinstance(link, str):
+            raise ValueError(f'give its two ends as a list, like ["a", "b"], not {link[:60]!r}')
+        return link
+
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:
         if (self.link is None) == (self.node is None):
@@ -152,7 +159,10 @@ class Settings(Options):
     @model_validator(mode="after")
     def _is_runnable(self) -> Self:
         if self.warmup >= self.slots:
-            raise ValueError(f"warmup: it is part of the {self.slots} slots, so it must be less than that")
+            raise ValueError(
+                f"warmup: it is part of the {self.slots} slots, so it must be less than that, "
+                f"not {self.warmup}; lower it, as with --warmup 0"
+            )
         if not self.flows and self.traffic is None:
             raise ValueError("there is no traffic; add [[flows]] or a [traffic] table")
         return self

@@ -3,12 +3,14 @@
 import json
 import os
 from pathlib import Path
+from statistics import median_low
 
 import networkx as nx
 
 from emulator.scenario.network import ASSUMED_CAPACITY
-from topologies.errors import InputError
+from topologies.errors import InputError, at
 from topologies.readers import is_file, read_topology
+from topologies.units import quantise
 
 _MOST_DESTINATIONS, _MOST_SOURCES = 20, 200
 _WORK = 10_000_000  # slots × links × destinations: some ten seconds on the agent engine
@@ -64,10 +66,15 @@ def for_topology(source: str, demands: str | None, encoding: str | None, folder:
     ]
     if encoding:
         network.append(f"encoding = {_toml(encoding)}")
+    with at(source):
+        quantised = quantise(topology)
+    if quantised.unit:
+        network.append(f"# Here {quantised.describe(topology)}.")
     if missing := len(topology.without_capacity()):
-        network.append(
-            f"capacity = {ASSUMED_CAPACITY}  # a guess, in packets per slot: {missing} links give none"
-        )
+        # Left as a comment, so that every command warns of the guess until the user has chosen.
+        typical = median_low(quantised.capacities.values() or [ASSUMED_CAPACITY])
+        network.append(f"# {missing} links give no capacity. Choose theirs, in packets per slot:")
+        network.append(f"# capacity = {typical}")
     given = demands or ("topology" if topology.demands else "gravity")
     traffic = [f"demands = {_toml(relative(given) if Path(given).is_file() else given)}"]
     destinations = len(hubs)

@@ -13,6 +13,7 @@ from emulator.scenario.loading import Source, load_scenario, run_overrides
 from emulator.scenario.model import Scenario
 from emulator.scenario.overrides import plain_tables
 from emulator.version import __version__
+from protocols.registry import label, split_file
 from topologies.errors import InputError, unknown
 
 MAX_RUNS = 100_000
@@ -61,9 +62,10 @@ def plan_cases(
             )
         chosen = engine if engine != "auto" else "agents" if why_not_compiled(scenario) else "compiled"
         check_engine(scenario, chosen)
-        labels = {key: _label(value) for key, value in varied.items()} | {
-            "controller": scenario.controller_name
-        }
+        name = scenario.controller_name
+        namesakes = {str(other) for other in controllers if label(other) == name}  # in different folders
+        labels = {key: _label(value) for key, value in varied.items()}
+        labels["controller"] = controller if len(namesakes) > 1 and split_file(controller) else name
         if labels not in [case.labels for case in cases]:
             cases.append(Case(labels, scenario, bundler.files, chosen))
     return cases

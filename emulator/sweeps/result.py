@@ -1,14 +1,16 @@
 """The outcome of a sweep, and its folder."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from emulator.files import StrPath, intact, read_versioned, to_json, write_csv, write_file
+from emulator.files import StrPath, intact, read_versioned, to_json, write_csv, write_file, writing
 from emulator.results.store import REPORT
+from emulator.scenario.bundle import SCENARIO_FILE
 
 FORMAT = 1
-SWEEP, JOURNAL = "sweep.json", "journal.jsonl"
+SWEEP, JOURNAL, CASES = "sweep.json", "journal.jsonl", "cases"
 _TABLES = ("runs", "flows", "summary", "limits")
 SWEEP_FILES = (SWEEP, JOURNAL, REPORT, *(f"{table}.csv" for table in _TABLES))
 
@@ -32,6 +34,17 @@ class SweepResult:
 
     def as_dict(self) -> dict[str, Any]:
         return dict(vars(self))
+
+
+def clear_sweep(folder: Path) -> None:
+    """Remove an earlier sweep's tables and scenarios, and nothing that a user put beside them."""
+    scenarios = list(folder.glob(f"{CASES}/[0-9]*/{SCENARIO_FILE}")) if (folder / JOURNAL).exists() else []
+    with writing(folder):
+        for path in (*scenarios, *(folder / name for name in SWEEP_FILES)):
+            path.unlink(missing_ok=True)
+    for path in scenarios:
+        with suppress(OSError):
+            path.parent.rmdir()
 
 
 def save_sweep(result: SweepResult, folder: Path) -> None:

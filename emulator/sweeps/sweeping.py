@@ -10,13 +10,15 @@ from emulator.analysis.bounds import applicable, bound_if_quick, capacity
 from emulator.engines.emulation import Progress
 from emulator.files import StrPath, claim_folder
 from emulator.report.page import write_report
-from emulator.results.store import write_bundle
+from emulator.results.stability import TOO_SHORT
+from emulator.results.store import RESULT, write_bundle
+from emulator.scenario.bundle import SCENARIO_FILE
 from emulator.scenario.loading import Source, run_overrides
 from emulator.sweeps.journal import Journal
 from emulator.sweeps.limit import ROUNDS, Search
 from emulator.sweeps.plan import MAX_RUNS, Case, Task, checked_loads, fingerprint, plan_cases
 from emulator.sweeps.pools import open_pool
-from emulator.sweeps.result import JOURNAL, SWEEP_FILES, Rows, SweepResult, save_sweep
+from emulator.sweeps.result import CASES, JOURNAL, SWEEP_FILES, Rows, SweepResult, clear_sweep, save_sweep
 from emulator.sweeps.summary import summarise_point
 from emulator.sweeps.worker import FIGURES, run_task
 from emulator.version import __version__
@@ -60,13 +62,20 @@ def sweep(
         raise InputError(f"{total:,} runs are more than the limit of {MAX_RUNS:,}")
     searches = [Search(case.scenario, capacity(case.scenario)) for case in cases] if find_limit else []
     afresh = overwrite or not (folder / JOURNAL).exists()
-    claim_folder(folder, SWEEP_FILES, overwrite or not afresh)
+    if (folder / RESULT).exists():
+        raise InputError(f"{folder}: this folder holds a run's results; choose another for the sweep")
+    stored = [f"{CASES}/{number}/{SCENARIO_FILE}" for number in range(len(cases))]
+    claim_folder(
+        folder,
+        [*SWEEP_FILES, *(name for name in stored if (folder / name).exists())],
+        overwrite or not afresh,
+    )
     with open_pool(workers, scheduler) as pool:
-        for stale in SWEEP_FILES if afresh else ():
-            (folder / stale).unlink(missing_ok=True)
+        if afresh:
+            clear_sweep(folder)
         journal = Journal(folder / JOURNAL, fingerprint(cases, loads, seeds, find_limit), afresh)
         for number, case in enumerate(cases):
-            write_bundle(case.bundle, folder / "cases" / str(number))
+            write_bundle(case.bundle, folder / CASES / str(number))
         runner = _Runner(
             cases, seeds, pool, journal, lambda done: progress(done, total) if progress else None
         )
@@ -137,7 +146,7 @@ def _tabulate(runner: _Runner, varied: list[str], searches: list[Search]) -> Swe
             f"{len(errors)} of {len(runs)} runs failed; runs.csv has each cause. The first: {errors[0]}"
         )
     if any(row["seeds"] and row["stable"] is None for row in summary):
-        warnings.append("the runs are too short to judge stability; use more slots")
+        warnings.append(f"the runs are too short: {TOO_SHORT}")
     return SweepResult(
         version=__version__,
         scenario=cases[0].scenario.name,

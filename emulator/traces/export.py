@@ -1,7 +1,7 @@
 """Traces in other tools' formats, written as they are read."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from emulator.files import csv_row
@@ -26,7 +26,7 @@ _COLUMNS = (
 _MICROSECONDS = 1000  # a slot is drawn as one millisecond
 
 
-def json_lines(trace: Trace) -> Iterator[str]:
+def json_lines(trace: Iterable[Record]) -> Iterator[str]:
     return (json.dumps(record) + "\n" for record in trace)
 
 

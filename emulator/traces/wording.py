@@ -20,7 +20,7 @@ def compact(value: Any) -> str:
 
 
 def describe_packets(lanes: list[Record]) -> str:
-    return ", ".join(f"{each['packets']} of {each['flow']} to {each['to']}" for each in lanes) or "nothing"
+    return ", ".join(f"{each['packets']} of {each['flow']} via {each['to']}" for each in lanes) or "nothing"
 
 
 def describe_offers(decision: Record) -> str:

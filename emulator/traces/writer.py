@@ -1,6 +1,7 @@
 """Streams a trace to disk in blocks, so that a killed run leaves a readable file."""
 
 import gzip
+import hashlib
 import time
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,10 +12,12 @@ from typing import IO, Any
 import msgpack
 
 from emulator.files import writing
+from emulator.scenario.bundle import SCENARIO_FILE, Bundler
 from emulator.scenario.model import Scenario
 from emulator.traces.layout import ARRIVAL, DECISION, DROP, EVENT, FORMAT, MAGIC, MESSAGE, MESSAGES, RECORDS
 from emulator.traces.selection import Selection, TraceFilter
 from nodes.world import STEP_NAMES, Evidence
+from topologies.errors import InputError
 
 _BLOCK_RECORDS = 1024
 _BLOCK_SECONDS = 1.0
@@ -29,6 +32,7 @@ def _header(scenario: Scenario, chosen: TraceFilter) -> dict[str, Any]:
         "type": MAGIC,
         "format": FORMAT,
         "scenario": settings.name,
+        "scenario_sha256": hashlib.sha256(Bundler(scenario).files[SCENARIO_FILE]).hexdigest(),
         "controller": scenario.controller_name,
         "seed": settings.seed,
         "load": settings.load,
@@ -50,6 +54,10 @@ class TraceWriter:
     _file: IO[bytes]
 
     def __init__(self, path: Path, scenario: Scenario, chosen: TraceFilter) -> None:
+        if chosen.first_slot >= (slots := scenario.settings.slots):
+            raise InputError(
+                f"trace filter: it starts at slot {chosen.first_slot}, but the last is {slots - 1}"
+            )
         self.path, self.header = path, _header(scenario, chosen)
         self._selection = self.header["filter"] and Selection(chosen, self.header)
         self._packer = msgpack.Packer(default=list)

@@ -40,6 +40,9 @@ class Ledger:
         """Continue from another agent's last advert."""
         self.virtual_backlog[:], self.tracking_debt[:] = virtual_backlog, map(list, debt)
 
+    def recount(self, backlog: Sequence[int]) -> None:
+        """Told the real backlog after trackers change. TMW offers whole links, so any surplus drains."""
+
     def prepare(self, slot: int) -> None:
         """Called at the start of each slot, to bring `advertised` up to date."""
 

@@ -24,6 +24,13 @@ class TmwPlusOptions(Options):
     lead: float = Field(default=3.0, ge=0, le=1000)
 
 
+def _adopt(virtual: list[int], backlog: Sequence[int], owed: list[list[int]], lent: list[list[int]]) -> None:
+    """A real packet without a virtual twin, here or gone ahead, would never leave. Give it one."""
+    for k, packets in enumerate(backlog):
+        ahead = sum(row[k] for row in owed) - sum(row[k] for row in lent)
+        virtual[k] = max(virtual[k], packets - max(0, ahead))
+
+
 class SteeringLedger(Ledger):
     """A controlled node: virtual packets prefer the legacy route, and real ones may run ahead of them."""
 
@@ -47,6 +54,9 @@ class SteeringLedger(Ledger):
                 # The lead is an advance of credit, taken back when the link leaves the route.
                 self.credit[port][k] += lead * on_route - self.lead[port][k]
                 self.lead[port][k] = lead * on_route
+
+    def recount(self, backlog: Sequence[int]) -> None:
+        _adopt(self.virtual_backlog, backlog, self.credit, self.lead)
 
     def imagine(self, adverts: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
         offers: Offers = []
@@ -89,6 +99,9 @@ class FollowingLedger(Ledger):
                 self.pending[port][k] -= self.lanes[port][k]
                 self.lanes[port][k], self.history[port][k] = 0, int(port in ports)
         self.next_hops = view.next_hops
+
+    def recount(self, backlog: Sequence[int]) -> None:
+        _adopt(self.virtual_backlog, backlog, self.tracking_debt, [])
 
     def prepare(self, slot: int) -> None:
         own, debt = self.virtual_backlog, self.tracking_debt

@@ -93,3 +93,8 @@ def test_placement_admits_running_out_of_time(cli):
     cli("init", "--topology", "topohub:sndlib/nobel-eu")
     chosen = json.loads(cli("place", "scenario.toml", "--time-limit", 0.001, "--json").out)
     assert not chosen["optimal"] and chosen["load"] == pytest.approx(chosen["full"], rel=1e-5)
+
+
+def test_a_placement_that_rests_on_an_upper_bound_is_not_called_optimal():
+    placement = place(diamond(4, protocol="backpressure"), budget=1)
+    assert not placement.optimal and not placement.exact and "upper bounds" in placement.warnings[0]

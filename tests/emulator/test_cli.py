@@ -62,6 +62,10 @@ def test_help_loads_nothing_heavy():
         ("run gaent", "did you mean 'geant'?"),
         ("run nothing.toml", "nothing.toml: cannot read the file"),
         ("run trap --controller tmv", "did you mean 'tmw'?"),
+        ("run trap --controller tmw+", "did you mean 'tmw-plus'?"),
+        ("run trap --set loss=0.2", "'loss' under 'channel'"),
+        ("run trap --slots 50 --trace t --trace-slots 50:60", "the last is 49"),
+        ("capacity trap --set flows.0.rate=1e-320", "no flow grows"),
         ("run trap --load nan", "load: should be a finite number"),
         ("run trap --slots 0", "slots: should be greater"),
         ("run trap --engine fast", "unknown engine"),
@@ -99,6 +103,40 @@ def test_nothing_is_overwritten_unasked(cli, tmp_path, command):
     assert {path.read_text() for path in files} == {"mine"}
     assert cli(*command.split(), "--force").code == 0
     assert b"mine" not in {path.read_bytes() for path in files}
+
+
+@pytest.mark.parametrize(
+    "first, second",
+    [
+        ("init", "run scenario.toml --out ."),
+        ("init", "run scenario.toml --trace scenario.toml"),
+        ("run trap --slots 9 --trace t", "trace export t --out t"),
+        ("run trap --slots 9 --out o --no-report", "sweep trap --out o"),
+        ("sweep trap --slots 9 --engine agents --out o --no-report", "run trap --out o"),
+    ],
+)
+def test_even_force_spares_inputs_and_the_other_kind_of_result(cli, tmp_path, first, second):
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    assert cli(*first.split()).code == 0
+    before = contents()
+    assert cli(*second.split(), "--force").code == 2 and contents() == before
+
+
+def test_what_never_happens_is_pointed_out(cli):
+    late = 'events=[{slot=9,link=[1,5],state="down"}]'
+    assert "never happen" in cli("run", "trap", "--slots", 9, "--set", late, "--trace", "t").err
+    assert "no record matches" in cli("trace", "show", "t", "--slots", 20).err
+
+
+def test_a_guessed_capacity_is_reported_until_it_is_chosen(cli, tmp_path):
+    (tmp_path / "net.csv").write_text("from,to,capacity\na,b,5\nb,c,\nc,d,70\nd,a,70\n")
+    assert "2 links give no capacity" in cli("init", "--topology", "net.csv").err
+    assert "2 links give no capacity" in cli("capacity", "scenario.toml").err
+    text = (tmp_path / "scenario.toml").read_text()
+    (tmp_path / "scenario.toml").write_text(text.replace("# capacity = 70", "capacity = 70"))
+    assert "give no capacity" not in cli("capacity", "scenario.toml").err
 
 
 def test_ctrl_c_keeps_what_was_measured(tmp_path):

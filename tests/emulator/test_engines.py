@@ -144,3 +144,22 @@ def test_memory_does_not_grow_with_the_slots(engine):
     scenario = load_scenario("trap")
     run(scenario, slots=10, engine=engine)
     assert peak_memory(scenario, 100_000, engine=engine) < 1.2 * peak_memory(scenario, 10_000, engine=engine)
+
+
+@pytest.mark.parametrize("slot, verdict", [(8800, True), (9900, None)])
+def test_a_late_failure_is_not_called_steady(slot, verdict):
+    cut = {"events": [{"slot": slot, "link": ["a", "b"], "state": "down"}]}
+    assert run(one_link(0.5) | cut, slots=10_000).growing is verdict
+
+
+def test_the_drop_fraction_counts_what_the_warmup_left():
+    death = {"events": [{"slot": 90, "node": "a", "state": "down"}]}
+    result = run(one_link(5, arrivals="constant") | death, slots=100, warmup=80)
+    assert result.drop_fraction == pytest.approx((500 - 89) / (500 - 79))
+
+
+def test_the_compiled_engine_stops_before_it_overflows():
+    with pytest.raises(InputError, match="64-bit"):
+        scenario = one_link(10**6, 10**6, arrivals="constant")
+        scenario["flows"].append(scenario["flows"][0] | {"name": "twin"})
+        run(scenario, slots=20_000_000, engine="compiled")

@@ -140,3 +140,24 @@ def test_report_finds_the_trace_and_guards_other_files(tmp_path):
     (tmp_path / "report.html").write_text("my own notes")
     with pytest.raises(InputError, match="--force"):
         write_report(tmp_path)
+
+
+def test_the_trace_of_a_replaced_run_is_not_replayed(tmp_path):
+    run("trap", slots=30, out=tmp_path, trace=tmp_path / "old.trace", report=False)
+    run("trap", slots=30, out=tmp_path, overrides={"overlay.nodes": [1]}, overwrite=True)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert 'id="replay"' not in page and "old.trace did not come from" in page
+
+
+def test_the_replay_shows_outages(visit, tmp_path):
+    events = [
+        {"slot": 5, "link": [5, 1], "state": "down"},
+        {"slot": 7, "node": 2, "state": "down"},
+        {"slot": 9, "link": [1, 5], "state": "up"},
+    ]
+    run("trap", slots=20, overrides={"events": events}, out=tmp_path, trace=tmp_path / "t")
+    page = visit(tmp_path)
+    assert "3 event(s)" in page.inner_text("header")
+    for slot, dead_links in ((4, 0), (5, 1), (7, 3), (9, 2)):
+        page.locator("#slider").fill(str(slot))
+        assert page.locator("#map .down").count() == dead_links

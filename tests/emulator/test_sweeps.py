@@ -46,9 +46,9 @@ def test_the_growth_test_tells_drift_from_wandering():
     rng, slots = np.random.default_rng(1), np.arange(1, 401) * 250
     walks = np.abs(rng.normal(0, 80, (400, 1000)).cumsum(axis=0))
     rates = np.full(1000, 5)
-    assert np.mean(growing(slots, walks, rates, 0)) < 0.01
-    assert np.mean(growing(slots, walks + 0.2 * slots[:, None], rates, 0)) > 0.99
-    assert growing(slots // 100, walks, rates, 0)[0] is None
+    assert np.mean(growing(slots, walks, rates, 0, 0)) < 0.01
+    assert np.mean(growing(slots, walks + 0.2 * slots[:, None], rates, 0, 0)) > 0.99
+    assert growing(slots // 100, walks, rates, 0, 0)[0] is None
 
 
 CRASHING = """
@@ -184,3 +184,29 @@ def test_dask_gives_the_same_rows_when_a_worker_is_killed(project, tmp_path):
         assert finished(project / "dask") < 12
         assert sweeping.wait(300) == 0
     assert tables(project / "dask") == tables(project / "one")
+
+
+def test_a_sweep_guards_and_clears_its_cases(tmp_path):
+    def short(**arguments):
+        sweep("trap", out=tmp_path, slots=9, engine="agents", workers=1, report=False, **arguments)
+
+    (mine := tmp_path / "cases/0/scenario.toml").parent.mkdir(parents=True)
+    mine.write_text("# mine")
+    with pytest.raises(InputError, match="--force"):
+        short()
+    assert mine.read_text() == "# mine"
+    short(controllers=["tmw", "legacy"], overwrite=True)
+    short(overwrite=True)
+    assert [path.name for path in (tmp_path / "cases").iterdir()] == ["0"]
+
+
+def test_plugins_of_one_name_in_two_folders_both_run(tmp_path):
+    specs = []
+    for folder, base in (("old", "Hold"), ("new", "Ospf")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "p.py").write_text(
+            f"from protocols.underlay.forwarding import {base}\nclass P({base}): pass\n"
+        )
+        specs.append(f"{tmp_path / folder}/p.py:P")
+    runs = sweep("trap", out=tmp_path / "out", controllers=specs, slots=20, workers=1, report=False).runs
+    assert {run["controller"]: run["delivered"] > 0 for run in runs} == {specs[0]: False, specs[1]: True}

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import delivered_share, diamond, sent, traced
+from support import delivered_share, diamond, links, sent, traced
 
 from emulator import load_scenario, run
 
@@ -108,3 +108,18 @@ def test_geant_recovers(controller, failure):
     for flow in scenario.traffic.flows:
         if failure.get("node") not in (flow.source, flow.destination):
             assert delivered_share(result.flows[flow.name]) > 0.98, flow.name
+
+
+@pytest.mark.parametrize("overlay", ["b", "bc", "abc"])
+@pytest.mark.parametrize("channel, slack", [({}, 0.5), ({"delay": 2, "loss": 0.2}, 5)])
+def test_tmw_plus_clears_the_backlog_of_an_outage(overlay, channel, slack):
+    """On a bad channel, what moves before the first reading arrives stays uncounted: a few slots' worth."""
+    line = {
+        "network": {"links": links(("a", "b", 10), ("b", "c", 10), ("c", "d", 10))},
+        "flows": [{"source": "a", "destination": "d", "rate": 5}],
+        "overlay": {"nodes": list(overlay), "controller": "tmw-plus"},
+        "channel": channel,
+    }
+    outage = [{"slot": 100, "node": "b", "state": "down"}, {"slot": 400, "node": "b", "state": "up"}]
+    usual, after = (run(line | {"events": events}, slots=1500, warmup=1200) for events in ([], outage))
+    assert after.series["backlog"].max() > 1000 and after.mean_delay < usual.mean_delay + slack

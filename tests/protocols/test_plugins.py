@@ -199,3 +199,8 @@ def test_distance_vector_converges_to_shortest_paths_twice():
             if each["type"] == "decision" and each["slot"] == slot
         }
         assert learned == dict(nx.all_pairs_dijkstra_path_length(graph))
+
+
+def test_check_protocol_points_out_one_that_never_sends(cli):
+    assert "NOTHING WAS SENT" in cli("check-protocol", "hold").out
+    assert "NOTHING WAS SENT" not in cli("check-protocol", "ospf").out

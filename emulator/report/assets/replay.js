@@ -1,6 +1,6 @@
 // Names come from users' files, so they only ever go into textContent.
 const byId = (id) => document.getElementById(id);
-const { agents, nodes, labels, labelSize, links, frames: packed } = JSON.parse(byId("replay-data").textContent);
+const { agents, nodes, labels, labelSize, links, events, frames: packed } = JSON.parse(byId("replay-data").textContent);
 const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
 const lines = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
 const frames = lines.trim().split("\n").map((line) => JSON.parse(line));
@@ -10,6 +10,7 @@ const SIZE = 400, MARGIN = 36, ROW = 26, MOST_LIFELINES = 8;
 const SPAN = SIZE - 2 * MARGIN;
 const onMap = ([name, x, y]) => [name, [MARGIN + x * SPAN, SIZE - MARGIN - y * SPAN]];
 const [place, labelPlace] = [new Map(nodes.map(onMap)), new Map(labels.map(onMap))];
+const controlled = new Set(nodes.filter((node) => node[3]).map(([name]) => name));
 const radius = Math.max(2.5, Math.min(8, 26 / Math.sqrt(nodes.length)));
 const mostBacklog = frames.reduce((most, frame) => frame.backlog.reduce((top, [, count]) => Math.max(top, count), most), 1);
 const short = (name, most) => (name.length > most ? name.slice(0, most - 1) + "…" : name);
@@ -26,8 +27,16 @@ function arrowhead(parent, x, y, angle, fill, scale = 1) {
   add(parent, "path", { d: "M0 0L-9 -4.5V4.5Z", fill, transform: `translate(${x} ${y}) rotate(${angle}) scale(${scale})` });
 }
 
+function outages(slot) {
+  const down = new Set();
+  for (const { link, node, state } of events.filter((event) => event.slot <= slot)) {
+    for (const key of link ? [pair(...link), pair(link[1], link[0])] : [pair(node)]) down[state === "down" ? "add" : "delete"](key);
+  }
+  return (from, to) => [pair(from, to), pair(from), pair(to)].some((key) => down.has(key));
+}
+
 function drawMap(frame, focus) {
-  const map = byId("map"), backlog = new Map(frame.backlog), carried = new Map();
+  const map = byId("map"), backlog = new Map(frame.backlog), carried = new Map(), isDown = outages(frame.slot);
   map.replaceChildren();
   map.setAttribute("viewBox", `0 0 ${SIZE} ${SIZE}`);
   for (const { kind, sender, receiver, body } of frame.messages) {
@@ -37,7 +46,8 @@ function drawMap(frame, focus) {
   for (const [from, to, capacity] of links) {
     const [x1, y1] = place.get(from), [x2, y2] = place.get(to), packets = carried.get(pair(from, to));
     const width = packets ? (0.1 + 0.35 * Math.min(1, packets / capacity)) * radius : 1;
-    add(packets ? busy : idle, "line", { x1, y1, x2, y2, stroke: packets ? "#666" : GREY, "stroke-width": width });
+    const look = isDown(from, to) ? { class: "down" } : { stroke: packets ? "#666" : GREY, "stroke-width": width };
+    add(packets ? busy : idle, "line", { x1, y1, x2, y2, ...look });
     if (packets && labels.length) {
       arrowhead(busy, 0.3 * x1 + 0.7 * x2, 0.3 * y1 + 0.7 * y2, (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI, "#666", radius / 6);
     }
@@ -66,7 +76,7 @@ function drawSequence(frame, focus, kind) {
   const shown = frame.messages.filter((m) => (!focus || m.sender === focus || m.receiver === focus) && (!kind || m.kind === kind));
   const involved = new Set(shown.flatMap((message) => [message.sender, message.receiver]));
   const lifelines = agents.filter((name) => involved.has(name));
-  const gap = Math.max(72, (chart.parentElement.clientWidth - 2) / Math.max(lifelines.length, 1));
+  const gap = Math.max(64, (chart.parentElement.clientWidth - 2) / Math.max(lifelines.length, 1));
   const x = (name) => gap * (lifelines.indexOf(name) + 0.5), height = ROW * (shown.length + 1.5);
   chart.replaceChildren();
   chart.setAttribute("width", gap * Math.max(lifelines.length, 1));
@@ -74,7 +84,7 @@ function drawSequence(frame, focus, kind) {
   if (!shown.length) add(chart, "text", { x: gap / 2, y: 24 }, "No messages in this slot.");
   for (const name of lifelines) {
     add(chart, "line", { x1: x(name), x2: x(name), y1: 22, y2: height, stroke: GREY });
-    add(add(chart, "text", { x: x(name), y: 16, "font-weight": 600 }, short(name, 11)), "title", {}, name);
+    add(add(chart, "text", { x: x(name), y: 16, "font-weight": 600 }, short(name, Math.floor(gap / 7))), "title", {}, name);
   }
   shown.forEach((message, row) => {
     const [from, to, y] = [x(message.sender), x(message.receiver), ROW * (row + 1.7)];
@@ -99,7 +109,10 @@ function drawSequence(frame, focus, kind) {
 
 function draw() {
   const frame = frames[byId("slider").value], focus = byId("focus").value;
-  const decisions = frame.decisions.filter(([node]) => !focus || node === focus).map(([, text]) => text);
+  const decisions = frame.decisions
+    .filter(([node]) => !focus || node === focus)
+    .sort(([a], [b]) => controlled.has(b) - controlled.has(a))
+    .map(([, text]) => text);
   byId("slot").textContent = `slot ${frame.slot}`;
   byId("decisions").replaceChildren(...[...frame.events, ...decisions].map((text) => Object.assign(document.createElement("li"), { textContent: text })));
   drawMap(frame, focus);
