@@ -76,7 +76,7 @@ function drawSequence(frame, focus, kind) {
   const shown = frame.messages.filter((m) => (!focus || m.sender === focus || m.receiver === focus) && (!kind || m.kind === kind));
   const involved = new Set(shown.flatMap((message) => [message.sender, message.receiver]));
   const lifelines = agents.filter((name) => involved.has(name));
-  const gap = Math.max(64, (chart.parentElement.clientWidth - 2) / Math.max(lifelines.length, 1));
+  const gap = Math.max(nodes.length > 6 ? 64 : 50, (chart.parentElement.clientWidth - 2) / Math.max(lifelines.length, 1));
   const x = (name) => gap * (lifelines.indexOf(name) + 0.5), height = ROW * (shown.length + 1.5);
   chart.replaceChildren();
   chart.setAttribute("width", gap * Math.max(lifelines.length, 1));
@@ -84,7 +84,7 @@ function drawSequence(frame, focus, kind) {
   if (!shown.length) add(chart, "text", { x: gap / 2, y: 24 }, "No messages in this slot.");
   for (const name of lifelines) {
     add(chart, "line", { x1: x(name), x2: x(name), y1: 22, y2: height, stroke: GREY });
-    add(add(chart, "text", { x: x(name), y: 16, "font-weight": 600 }, short(name, Math.floor(gap / 7))), "title", {}, name);
+    add(add(chart, "text", { x: x(name), y: 16, "font-weight": 600 }, short(name, Math.floor(gap / 8))), "title", {}, name);
   }
   shown.forEach((message, row) => {
     const [from, to, y] = [x(message.sender), x(message.receiver), ROW * (row + 1.7)];
