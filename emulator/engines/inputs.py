@@ -51,7 +51,8 @@ class Inputs:
             for link in links
         ]
         # Long enough to repay NumPy's cost per call, short enough to keep memory flat.
-        self._length = max(64, min(8192, 2**19 // (len(self._sources) + len(links))))
+        rows = len(self._sources) + len(links)
+        self._length = max(64, min(512, 2**22 // rows), min(8192, 2**19 // rows))
         self._ahead = self._draw(0)
 
     def take(self, most: int) -> Block:
@@ -64,7 +65,9 @@ class Inputs:
         return block
 
     def _draw(self, start: int) -> Block:
-        arrivals = np.array([source(start, start + self._length) for source in self._sources], np.int64)
+        arrivals, end = np.empty((len(self._sources), self._length), np.int64), start + self._length
+        for flow, source in enumerate(self._sources):
+            arrivals[flow] = source(start, end)
         capacities = np.empty((len(self._links), self._length), np.int64)
         for row, (values, bounds, rng) in zip(capacities, self._links, strict=True):
             row[:] = values[np.searchsorted(bounds, rng.random(self._length), side="right")]
