@@ -51,14 +51,14 @@ def run(
     )
     if trace_filter and trace is None:
         raise InputError("a trace filter needs a trace; add --trace FILE")
-    writer = None if trace is None else TraceWriter(Path(trace), loaded, trace_filter or TraceFilter())
-    if writer:
+    bundle = {} if trace is None and out is None else Bundler(loaded).files
+    writer = None
+    if trace is not None:
+        writer = TraceWriter(Path(trace), loaded, bundle, trace_filter or TraceFilter())
         spare_input(writer.path, loaded.document.origin)
     emulation = Emulation(loaded, engine, writer)
-    bundle = {}
     if out is not None:
         _claim(Path(out), loaded.document.origin, writer.path if writer else None, overwrite)
-        bundle = Bundler(loaded).files
     with _stop_on_interrupt(emulation.engine):
         result = _traced(emulation, writer, overwrite, progress) if writer else emulation.run(progress)
     if out is not None:

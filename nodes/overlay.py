@@ -97,15 +97,15 @@ class TrackingAgent(NodeAgent):
         capacity = self.capacity if node == self.number else [link.capacity for link in facts.links]
         none = (0,) * len(self.backlog)
         nothing = Reading(none, [none] * len(facts.links), none)
-        return _Account(ledger, capacity, None if self.world.slot or node == self.number else nothing)
+        return _Account(ledger, capacity, None if self.world.slot else nothing)
 
     def settle(self) -> None:
         super().settle()
         for account in self.accounts.values():
             ledger = account.ledger
             advance_virtual(ledger.virtual_backlog, ledger.change, ledger.absorbed)
-            if account.in_doubt and (ledger.controlled or account.counters):
-                ledger.recount(account.counters.backlog if account.counters else self.backlog)
+            if account.in_doubt and (witness := self if ledger.controlled else account.counters):
+                ledger.recount(witness.backlog)
                 account.in_doubt = False
 
     def exchange(self) -> None:

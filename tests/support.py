@@ -8,6 +8,7 @@ from pathlib import Path
 from emulator import read_trace, run
 
 ROOT = Path(__file__).parent.parent
+DATA = ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "emulator"]
 BUILT_IN = ["trap", "two-flows", "threshold", "geant"]
 

@@ -1,6 +1,5 @@
 """The report: one HTML file that needs nothing else."""
 
-import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from emulator.files import StrPath, claim_file, intact, read_versioned, write_fi
 from emulator.report import replay, tables
 from emulator.results import store
 from emulator.results.result import Result
-from emulator.scenario.bundle import SCENARIO_FILE
+from emulator.scenario.bundle import SCENARIO_FILE, digest
 from emulator.sweeps.result import SWEEP, SweepResult, load_sweep
 from emulator.traces.reader import read_trace
 from topologies.errors import InputError, some
@@ -121,11 +120,11 @@ def _run(folder: Path, trace: StrPath | None, first_slot: int) -> dict[str, Any]
 def _trace_in(folder: Path, warnings: list[str]) -> Path | None:
     """A run that replaced another may share its name, seed and load, so only the whole scenario tells."""
     scenario, strangers = folder / SCENARIO_FILE, []
-    digest = scenario.is_file() and hashlib.sha256(scenario.read_bytes()).hexdigest()
+    wanted = scenario.is_file() and digest(scenario.read_bytes())
     for path in sorted(folder.iterdir()):
         if path.name not in store.RUN_FILES and path.is_file():
             with suppress(InputError):  # not a trace
-                if read_trace(path).header["scenario_sha256"] == digest:
+                if read_trace(path).header["scenario_sha256"] == wanted:
                     return path
                 strangers.append(path.name)
     if strangers:

@@ -53,9 +53,9 @@ def flow_table(result: Result, most: int) -> Table:
     rows = [row(name, result.flows[name]) for name in names]
     if result.growing is None:
         caption += f"\nToo short: {TOO_SHORT}."
-    delay = "delay estimate" if result.engine == "compiled" else "mean delay"
+    delay = "mean delay"
     if result.engine == "compiled":
-        caption += f"\n{_ESTIMATE}"
+        delay, caption = "delay estimate", f"{caption}\n{_ESTIMATE}"
     kind = "flow" if result.queues == "per-flow" else "flows to"
     columns = [kind, "arrivals", "throughput", delay, "median", "p99", "backlog", "trend"]
     return Table(columns, [*rows, row("(all)", result.as_dict())] if rows[1:] else rows, caption)

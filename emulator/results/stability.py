@@ -22,7 +22,10 @@ def growing(
     Growth that begins late inflates the whole half's standard error, and would pass that test alone.
     """
     start = max(warmup, slots[-1] / 2)
-    whole, since = (_rises(slots, backlog, arrival_rates, first) for first in (start, max(start, last_event)))
+    whole = _rises(slots, backlog, arrival_rates, start)
+    if last_event <= start:
+        return whole
+    since = _rises(slots, backlog, arrival_rates, last_event)
     return [overall or lately for overall, lately in zip(whole, since, strict=True)]
 
 

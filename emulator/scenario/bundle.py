@@ -17,6 +17,10 @@ SCENARIO_FILE = "scenario.toml"
 Bundle = dict[str, bytes]  # by relative path
 
 
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 class Bundler:
     """Writes links and flows out in full, and copies plug-ins, count files and models.
 
@@ -41,7 +45,7 @@ class Bundler:
 
     def _copy(self, file: str) -> str:
         content = read_bytes(self.scenario.document.folder / file)
-        name = f"inputs/{hashlib.sha256(content).hexdigest()[:12]}/{Path(file).name}"
+        name = f"inputs/{digest(content)[:12]}/{Path(file).name}"
         self.files[name] = content
         return name
 

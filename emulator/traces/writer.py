@@ -1,7 +1,6 @@
 """Streams a trace to disk in blocks, so that a killed run leaves a readable file."""
 
 import gzip
-import hashlib
 import time
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +11,7 @@ from typing import IO, Any
 import msgpack
 
 from emulator.files import writing
-from emulator.scenario.bundle import SCENARIO_FILE, Bundler
+from emulator.scenario.bundle import SCENARIO_FILE, Bundle, digest
 from emulator.scenario.model import Scenario
 from emulator.traces.layout import ARRIVAL, DECISION, DROP, EVENT, FORMAT, MAGIC, MESSAGE, MESSAGES, RECORDS
 from emulator.traces.selection import Selection, TraceFilter
@@ -23,7 +22,7 @@ _BLOCK_RECORDS = 1024
 _BLOCK_SECONDS = 1.0
 
 
-def _header(scenario: Scenario, chosen: TraceFilter) -> dict[str, Any]:
+def _header(scenario: Scenario, bundle: Bundle, chosen: TraceFilter) -> dict[str, Any]:
     network, settings = scenario.network, scenario.settings
     central = "(controller)"
     while central in network.numbers:
@@ -32,7 +31,7 @@ def _header(scenario: Scenario, chosen: TraceFilter) -> dict[str, Any]:
         "type": MAGIC,
         "format": FORMAT,
         "scenario": settings.name,
-        "scenario_sha256": hashlib.sha256(Bundler(scenario).files[SCENARIO_FILE]).hexdigest(),
+        "scenario_sha256": digest(bundle[SCENARIO_FILE]),
         "controller": scenario.controller_name,
         "seed": settings.seed,
         "load": settings.load,
@@ -53,12 +52,12 @@ class TraceWriter:
 
     _file: IO[bytes]
 
-    def __init__(self, path: Path, scenario: Scenario, chosen: TraceFilter) -> None:
+    def __init__(self, path: Path, scenario: Scenario, bundle: Bundle, chosen: TraceFilter) -> None:
         if chosen.first_slot >= (slots := scenario.settings.slots):
             raise InputError(
                 f"trace filter: it starts at slot {chosen.first_slot}, but the last is {slots - 1}"
             )
-        self.path, self.header = path, _header(scenario, chosen)
+        self.path, self.header = path, _header(scenario, bundle, chosen)
         self._selection = self.header["filter"] and Selection(chosen, self.header)
         self._packer = msgpack.Packer(default=list)
         self._pack = self._packer.pack

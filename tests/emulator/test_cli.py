@@ -6,11 +6,10 @@ import subprocess
 import sys
 
 import pytest
-from support import COMMAND, ROOT, wait_for
+from support import COMMAND, DATA, wait_for
 
 from emulator import __version__, load_result
 
-DATA = ROOT.parent / "shared" / "data"
 FIGURES = {
     "arrived",
     "delivered",

@@ -184,7 +184,7 @@ def test_a_networkx_graph_is_a_topology():
     assert "2 links give no capacity" in result.warnings[0]
 
 
-def rates(tmp_path, topology, **traffic):
+def rates(topology, **traffic):
     scenario = load_scenario({"network": {"topology": topology}, "traffic": traffic})
     return {flow.name: flow.rate for flow in scenario.traffic.flows}
 
@@ -193,13 +193,13 @@ def test_demands_are_converted_as_capacities_are(tmp_path):
     (tmp_path / "net.csv").write_text("source,target,capacity (Gbit/s)\na,b,1\nb,c,10\n")
     (tmp_path / "demands.csv").write_text("source,target,demand (Mbit/s)\na,c,500\n")
     files = {"topology": str(tmp_path / "net.csv"), "demands": str(tmp_path / "demands.csv")}
-    assert rates(tmp_path, **files) == {"a->c": 10}
-    assert rates(tmp_path, **files, both_ways=True, total=6) == {"a->c": 3, "c->a": 3}
+    assert rates(**files) == {"a->c": 10}
+    assert rates(**files, both_ways=True, total=6) == {"a->c": 3, "c->a": 3}
 
 
-def test_synthetic_traffic(tmp_path):
-    assert rates(tmp_path, "line:3", demands="uniform", total=6, destinations=[1, 2, 3])["1->3"] == 1
-    gravity = rates(tmp_path, "line:3", demands="gravity")
+def test_synthetic_traffic():
+    assert rates("line:3", demands="uniform", total=6, destinations=[1, 2, 3])["1->3"] == 1
+    gravity = rates("line:3", demands="gravity")
     assert gravity["1->2"] == 2 * gravity["1->3"]
     tables = {
         "network": {"topology": "grid:3x3"},

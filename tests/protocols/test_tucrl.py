@@ -180,7 +180,6 @@ def two_overlay_choices(state):
 )
 def test_other_networks_reach_their_optimum(scenario, choices, arrivals):
     optimum, result = optimal_backlog(3, 30, choices, arrivals), tucrl(scenario, 200_000)
-    print(optimum, result.mean_backlog, result.tucrl)
     assert result.mean_backlog == pytest.approx(optimum, rel=0.05)
     assert result.drop_fraction < 0.01
     assert result.tucrl["conditions_on_overlay"] == (scenario is BACKPRESSURE)

@@ -1,17 +1,16 @@
 """Real files, against counts and link loads that others computed."""
 
 import json
-from pathlib import Path
 
 import pytest
 import topohub
+from support import DATA
 
 from topologies import InputError, read_topology
 from topologies.network import Link, Network
 from topologies.paths import ecmp_loads
 from topologies.readers import topohub_names
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 EXPECTED = json.loads((DATA / "expected.json").read_text())["files"] if DATA.is_dir() else {}
 SNDLIB = [name for name in topohub_names() if name.startswith("sndlib/")]
 
