@@ -18,7 +18,7 @@ from protocols.guard import Guarded, describe_exception
 from protocols.overlay.maxweight import MaxWeight, MaxWeightBiased
 from protocols.overlay.tmw import Tmw
 from protocols.overlay.tmw_plus import TmwPlus
-from protocols.overlay.tucrl import Tucrl
+from protocols.overlay.tucrl.controller import Tucrl
 from protocols.underlay.backpressure import Backpressure
 from protocols.underlay.forwarding import Ecmp, Hold, Ospf, Static
 from protocols.underlay.randomized import Randomized

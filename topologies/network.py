@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from topologies.errors import InputError, unknown
 
@@ -18,6 +18,8 @@ class Link:
     capacities: tuple[int, ...]
     probabilities: tuple[float, ...] = (1.0,)
     weight: float = 1.0
+    latency: int = 0  # extra slots that a packet spends in flight
+    member: int = 0  # which of several parallel links this is, from 0
 
     @property
     def capacity(self) -> int:
@@ -34,7 +36,7 @@ class Link:
 
     @property
     def name(self) -> str:
-        return f"{self.source}->{self.target}"
+        return f"{self.source}->{self.target}" + (f" #{self.member + 1}" if self.member else "")
 
 
 def natural_key(name: str) -> tuple[list[str], str]:
@@ -58,20 +60,27 @@ class Network:
     ) -> None:
         self.nodes = tuple(sorted(set(nodes), key=natural_key))
         self.numbers = {name: number for number, name in enumerate(self.nodes)}
-        self.links = tuple(sorted(links, key=lambda link: (self.node(link.source), self.node(link.target))))
         self.positions = dict(positions or {})
         self.one_link = one_link
-        self.tails = [self.numbers[link.source] for link in self.links]
-        self.heads = [self.numbers[link.target] for link in self.links]
-        self.link_numbers = {pair: n for n, pair in enumerate(zip(self.tails, self.heads, strict=True))}
-        for number, pair in enumerate(zip(self.tails, self.heads, strict=True)):
-            if self.link_numbers[pair] != number:
-                raise InputError(f"link {self.links[number].name} is given twice")
+        ordered = sorted(links, key=self._rank)
+        self.tails = [self.numbers[link.source] for link in ordered]
+        self.heads = [self.numbers[link.target] for link in ordered]
+        self.between: dict[tuple[int, int], list[int]] = {}  # by tail and head: the parallel links
         self.outgoing: list[list[int]] = [[] for _ in self.nodes]
         self.incoming: list[list[int]] = [[] for _ in self.nodes]
-        for (tail, head), number in self.link_numbers.items():
+        for number, (tail, head) in enumerate(zip(self.tails, self.heads, strict=True)):
+            members = self.between.setdefault((tail, head), [])
+            if ordered[number].member != len(members):
+                ordered[number] = replace(ordered[number], member=len(members))
+            members.append(number)
             self.outgoing[tail].append(number)
             self.incoming[head].append(number)
+        self.links = tuple(ordered)
+
+    def _rank(self, link: Link) -> tuple[object, ...]:
+        """Among parallel links, the one of least weight and then of most capacity comes first."""
+        ends = self.node(link.source), self.node(link.target)
+        return *ends, link.weight, -link.mean_capacity, link.latency, link.capacities, link.probabilities
 
     def node(self, name: str) -> int:
         if name not in self.numbers:

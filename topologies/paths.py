@@ -26,8 +26,8 @@ def shortest_routes(
     usable = [n for n, link in enumerate(network.links) if link.mean_capacity and (up is None or up[n])]
     backwards = nx.DiGraph()
     backwards.add_nodes_from(range(count))
-    backwards.add_weighted_edges_from(
-        (network.heads[n], network.tails[n], network.links[n].weight) for n in usable
+    backwards.add_weighted_edges_from(  # in reverse, so that the lightest of parallel links is kept
+        (network.heads[n], network.tails[n], network.links[n].weight) for n in reversed(usable)
     )
     routes = {}
     for destination in sorted(set(destinations)):

@@ -15,7 +15,7 @@ from emulator.results.summary import summarise
 from emulator.scenario.model import Scenario
 from emulator.scenario.schema import ChannelSettings
 from nodes.world import Tracer
-from protocols.overlay.tucrl import Tucrl
+from protocols.overlay.tucrl.controller import Tucrl
 from protocols.registry import is_built_in, label
 from topologies.errors import InputError, unknown
 

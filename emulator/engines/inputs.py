@@ -46,7 +46,7 @@ class Inputs:
             (
                 np.array(link.capacities),
                 np.cumsum(link.probabilities)[:-1],
-                stream(seed, "link", link.source, link.target),
+                stream(seed, "link", link.source, link.target, *[str(link.member)] * bool(link.member)),
             )
             for link in links
         ]

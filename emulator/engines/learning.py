@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.files import intact, read_versioned
 from emulator.scenario.model import Scenario
-from protocols.overlay.tucrl import Tucrl
+from protocols.overlay.tucrl.controller import Tucrl
 from protocols.overlay.tucrl.moves import Layout
 from topologies.errors import InputError, at
 

@@ -53,5 +53,5 @@ class Timeline:
     def _links(self, slot: int) -> list[bool]:
         return [
             self._is_up(slot, tail) and self._is_up(slot, head) and self._is_up(slot, tail, head)
-            for tail, head in self.scenario.network.link_numbers
+            for tail, head in zip(self.scenario.network.tails, self.scenario.network.heads, strict=True)
         ]

@@ -78,6 +78,6 @@ def _try_out(configured: Configurable, network: Network, traffic: Traffic, node:
 def _event(entry: EventSettings, index: int, network: Network) -> Event:
     with at(f"events[{index}]"):
         nodes = tuple(map(network.node, entry.link or [str(entry.node)]))
-        if entry.link and nodes not in network.link_numbers and nodes[::-1] not in network.link_numbers:
+        if entry.link and nodes not in network.between and nodes[::-1] not in network.between:
             raise InputError(f"no link joins {entry.link[0]!r} and {entry.link[1]!r}")
     return Event(entry.slot, nodes, entry.state == "up")

@@ -120,10 +120,14 @@ class Forwarder(Protocol):
 
 
 class Ospf(Forwarder):
-    """One least-weight path; among equals, the next hop whose name sorts first."""
+    """One least-weight path; among equals, the next hop whose name sorts first.
+
+    Parallel links of least weight to that next hop get equal parts.
+    """
 
     def table(self, view: View) -> Sequence[Sequence[int]]:
-        return [ports[:1] for ports in view.next_hops]
+        links = self.node.links
+        return [[p for p in ports if links[p].target == links[ports[0]].target] for ports in view.next_hops]
 
 
 class Ecmp(Forwarder):

@@ -27,9 +27,9 @@ def test_numbering_ignores_input_order():
         assert network.neighbours(0) == [1]
 
 
-def test_repeated_link_is_refused():
-    with pytest.raises(InputError, match="a->b is given twice"):
-        Network("ab", [Link("a", "b", (1,)), Link("a", "b", (2,))])
+def test_parallel_links_are_numbered_lightest_first():
+    network = Network("ab", [Link("a", "b", (5,), weight=2), Link("a", "b", (1,))])
+    assert [(link.name, link.capacity) for link in network.links] == [("a->b", 1), ("a->b #2", 5)]
 
 
 def test_varying_link():

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from protocols.contract import Configurable, Options
+from protocols.contract import Options
 
 
 class TucrlOptions(Options):
@@ -19,9 +19,3 @@ class TucrlOptions(Options):
         if self.confidence is not None and self.variant != "paper":
             raise ValueError('confidence is the paper\'s constant C, so it needs variant = "paper"')
         return self
-
-
-class Tucrl(Configurable):
-    """A central controller that learns from every node's queues and transmissions."""
-
-    Options = TucrlOptions
