@@ -33,7 +33,7 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Regenerate the paper's figures, and check its claims."""
-    from emulator.report import reproduce as reproduction
+    from emulator.paper import reproduce as reproduction
 
     with terminal.working("Reproducing") as progress:
         document = reproduction.reproduce(out, quick, force, progress)

@@ -5,8 +5,8 @@ from typing import Any
 
 from emulator.engines.emulation import Progress
 from emulator.files import claim_folder, to_json, write_csv, write_file
+from emulator.paper.experiments import NAMES, exhibits
 from emulator.report.page import render_page
-from emulator.report.paper import NAMES, exhibits
 from emulator.report.style import render
 from emulator.report.tables import Table
 from emulator.results.store import REPORT
