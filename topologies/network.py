@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from topologies.errors import InputError, unknown
 
 MAX_PACKETS_PER_SLOT = 1_000_000
+MAX_LATENCY = 10_000  # slots
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Network:
 
     Every tie is broken by these numbers, so the order of lines in a file changes no result.
     A node's outgoing links are consecutive; a link's position among them is its *port*.
+    `buffers[n]` is the most packets that one queue of node n holds, or None for no limit.
     """
 
     def __init__(
@@ -57,11 +59,13 @@ class Network:
         links: Iterable[Link],
         positions: Mapping[str, tuple[float, float]] | None = None,
         one_link: bool = False,
+        buffers: Mapping[str, int] | None = None,
     ) -> None:
         self.nodes = tuple(sorted(set(nodes), key=natural_key))
         self.numbers = {name: number for number, name in enumerate(self.nodes)}
         self.positions = dict(positions or {})
         self.one_link = one_link
+        self.buffers = tuple((buffers or {}).get(name) for name in self.nodes)
         ordered = sorted(links, key=self._rank)
         self.tails = [self.numbers[link.source] for link in ordered]
         self.heads = [self.numbers[link.target] for link in ordered]

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 @dataclass(frozen=True)
 class Flow:
-    """`rate` is in packets per slot at load 1."""
+    """`rate` is in packets per slot at load 1. With a sequence of matrices, it is the mean over them."""
 
     name: str
     source: str
@@ -26,10 +29,27 @@ class TrafficClass:
     destination: str
 
 
+@dataclass(frozen=True, eq=False)
+class MatrixSequence:
+    """Rates that change every `slots_per_matrix` slots, and start over after the last matrix."""
+
+    rates: NDArray[np.float64]  # by matrix and flow, in packets per slot at load 1
+    slots_per_matrix: int
+    labels: tuple[str, ...]  # by matrix: its time, file or line
+
+    @property
+    def period(self) -> int:
+        """The slots that one round of all the matrices takes."""
+        return len(self.labels) * self.slots_per_matrix
+
+
 class Traffic:
     """`class_of[f]` is the class of flow f. Classes are numbered in order of first appearance."""
 
-    def __init__(self, flows: Sequence[Flow], per_destination: bool = False) -> None:
+    def __init__(
+        self, flows: Sequence[Flow], per_destination: bool = False, sequence: MatrixSequence | None = None
+    ) -> None:
+        self.sequence = sequence
         self.flows = tuple(flows)
         numbers: dict[TrafficClass, int] = {}
         self.class_of = [

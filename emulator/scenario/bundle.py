@@ -25,6 +25,8 @@ class Bundler:
     """Writes links and flows out in full, and copies plug-ins, count files and models.
 
     `objects` names the protocols that were passed from Python, and so cannot be copied.
+    Keys for features that a scenario does not use are left out, since a sweep's journal knows a
+    scenario by the digest of these files.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -35,8 +37,12 @@ class Bundler:
         tables = settings.model_dump(
             exclude={"network", "flows", "traffic", "overlay", "underlay"}, exclude_none=True
         )
+        for event in tables["events"]:
+            event["one_way"] = event["one_way"] or None
         tables["network"], tables["flows"] = self._network(), self._flows()
         tables["overlay"] = self._choice(dict(settings.overlay), "controller")
+        if settings.overlay.poll == 1:
+            del tables["overlay"]["poll"]
         nodes = {name: self._choice(dict(own), "protocol") for name, own in settings.underlay.nodes.items()}
         tables["underlay"] = self._choice(dict(settings.underlay) | {"nodes": nodes}, "protocol")
         if scenario.controller_name == "tucrl" and (model := tables["overlay"]["options"].get("model")):
@@ -68,10 +74,20 @@ class Bundler:
             "queues": settings.queues,
             "nodes": network.nodes,
             "links": [
-                {"from": link.source, "to": link.target, "capacity": _capacity(link), "weight": link.weight}
+                {
+                    "from": link.source,
+                    "to": link.target,
+                    "capacity": _capacity(link),
+                    "weight": link.weight,
+                    "latency": link.latency or None,
+                }
                 for link in network.links
             ],
             "positions": network.positions,
+            "parallel": "separate" if any(link.member for link in network.links) else None,
+            "buffer": settings.buffer,
+            "buffers": settings.buffers or None,
+            "slot_ms": settings.slot_ms,
         }
 
     def _flows(self) -> list[dict[str, Any]]:

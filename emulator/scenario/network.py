@@ -23,6 +23,12 @@ class BuiltNetwork(NamedTuple):
     unit: float | None  # one packet per slot in the topology's unit, if it gives capacities
 
 
+class _Draft(NamedTuple):
+    capacity: CapacitySettings | None = None
+    weight: float = 1.0
+    latency: int | None = None
+
+
 def build_network(settings: NetworkSettings, folder: Path, notes: list[str]) -> BuiltNetwork:
     with at("network.topology"):
         topology = _topology(settings.topology, folder, settings.encoding)
@@ -30,27 +36,34 @@ def build_network(settings: NetworkSettings, folder: Path, notes: list[str]) -> 
     notes += topology.notes
     if quantised.error > _EXACT:
         notes.append(quantised.describe(topology))
-    capacities = {pair: _fixed(packets) for pair, packets in quantised.capacities.items()}
-    weights = {pair: arc.weight for pair, arc in topology.links.items()}
-    _add_inline_links(settings, topology, capacities, weights)
-    if not weights:
+    drafts = {
+        pair: [
+            _Draft(_fixed(quantised.capacities[pair]) if pair in quantised.capacities else None, arc.weight)
+        ]
+        for pair, arc in topology.links.items()
+    }
+    _add_inline_links(settings, topology, drafts, notes)
+    if not drafts:
         raise InputError("network: there are no links; give links = [...] or a topology that has some")
 
-    missing = [f"{source}->{target}" for source, target in weights if (source, target) not in capacities]
+    missing = [f"{a}->{b}" for (a, b), members in drafts.items() for draft in members if not draft.capacity]
     if missing and settings.capacity is None:
         notes.append(
             f"{len(missing)} links give no capacity ({some(missing, 3)}) and are taken to carry "
             f"{ASSUMED_CAPACITY} packets per slot; set network.capacity to choose"
         )
     default = settings.capacity or _fixed(ASSUMED_CAPACITY)
-    links = [_link(pair, capacities.get(pair, default), weight) for pair, weight in weights.items()]
-    nodes = {*topology.nodes, *settings.nodes, *(name for pair in weights for name in pair)}
+    latency = 0 if isinstance(settings.latency, str) else settings.latency
+    links = [_link(pair, draft, default, latency) for pair, members in drafts.items() for draft in members]
+    nodes = {*topology.nodes, *settings.nodes, *(name for pair in drafts for name in pair)}
     if len(nodes) > MAX_NODES:
         raise InputError(f"network: {len(nodes):,} nodes are more than the limit of {MAX_NODES:,}")
-    if strangers := sorted(set(settings.positions) - nodes):
-        raise InputError(f"network.positions: {unknown('node', strangers[0], sorted(nodes))}")
+    for key in ("positions", "buffers"):
+        if strangers := sorted(set(getattr(settings, key)) - nodes):
+            raise InputError(f"network.{key}: {unknown('node', strangers[0], sorted(nodes))}")
+    buffers = (dict.fromkeys(nodes, settings.buffer) if settings.buffer else {}) | settings.buffers
     positions = topology.positions | {name: (x, y) for name, (x, y) in settings.positions.items()}
-    network = Network(nodes, links, positions, one_link=settings.scheduling == "one-link")
+    network = Network(nodes, links, positions, settings.scheduling == "one-link", buffers)
     return BuiltNetwork(network, topology, quantised.unit)
 
 
@@ -69,10 +82,11 @@ def _topology(source: Any, folder: Path, encoding: str | None) -> Topology:
 def _add_inline_links(
     settings: NetworkSettings,
     topology: Topology,
-    capacities: dict[Pair, CapacitySettings],
-    weights: dict[Pair, float],
+    drafts: dict[Pair, list[_Draft]],
+    notes: list[str],
 ) -> None:
     given: set[Pair] = set()
+    repeated = []
     known = {*topology.nodes, *settings.nodes}
     for index, link in enumerate(settings.links):
         with at(f"network.links[{index}]"):
@@ -85,18 +99,29 @@ def _add_inline_links(
                 )
             for pair in [ends, (link.target, link.source)] if link.both_ways else [ends]:
                 if pair in given:
-                    raise InputError(f"the link {pair[0]}->{pair[1]} is given twice")
+                    repeated.append(f"{pair[0]}->{pair[1]}")
+                    drafts[pair].append(_Draft(link.capacity, link.weight or 1.0, link.latency))
+                    continue
                 given.add(pair)
-                weights[pair] = link.weight or weights.get(pair, 1.0)
-                if link.capacity:
-                    capacities[pair] = link.capacity
+                drafts[pair] = [
+                    _Draft(link.capacity or old.capacity, link.weight or old.weight, link.latency)
+                    for old in drafts.get(pair, [_Draft()])
+                ]
+    if repeated and "parallel" not in settings.model_fields_set:
+        notes.append(
+            f"network.links gives {some(repeated, 3)} again, which adds a parallel link; "
+            'network.parallel = "bundle" merges them, and "separate" confirms this reading'
+        )
 
 
 def _fixed(packets: int) -> CapacitySettings:
     return CapacitySettings(values=[packets], probabilities=[1.0])
 
 
-def _link(pair: Pair, capacity: CapacitySettings, weight: float) -> Link:
+def _link(pair: Pair, draft: _Draft, default: CapacitySettings, latency: int) -> Link:
+    capacity = draft.capacity or default
     possible = [state for state in zip(capacity.values, capacity.probabilities, strict=True) if state[1]]
     values, probabilities = zip(*possible, strict=True)
-    return Link(*pair, values, probabilities, weight)
+    return Link(
+        *pair, values, probabilities, draft.weight, latency if draft.latency is None else draft.latency
+    )

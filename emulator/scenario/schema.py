@@ -6,15 +6,32 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from protocols.validation import Name, Options, check_probabilities
 from topologies.demands import MAX_FLOWS
-from topologies.network import MAX_PACKETS_PER_SLOT
+from topologies.network import MAX_LATENCY, MAX_PACKETS_PER_SLOT
 from topologies.topology import MAX_LINKS, WEIGHT_RANGE
 
 FORMAT = 1
 MAX_SLOTS = 10**10
+MAX_BUFFER = 10**12
+MAX_CHANNEL_DELAY = 1000
 
 Packets = Annotated[int, Field(ge=0, le=MAX_PACKETS_PER_SLOT)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Slot = Annotated[int, Field(ge=0, le=MAX_SLOTS)]
+Rate = Annotated[float, Field(ge=0, le=MAX_PACKETS_PER_SLOT)]
+Buffer = Annotated[int, Field(ge=1, le=MAX_BUFFER)]
+
+
+def _slots_or(word: str, most: int) -> BeforeValidator:
+    """One complaint for a key that takes a number or a word, where pydantic would make two."""
+
+    def check(value: Any) -> Any:
+        if not (value == word if isinstance(value, str) else type(value) is int and 0 <= value <= most):
+            raise ValueError(
+                f'should be a whole number of slots from 0 to {most:,}, or "{word}", not {repr(value)[:60]}'
+            )
+        return value
+
+    return BeforeValidator(check)
 
 
 class CapacitySettings(Options):
@@ -47,6 +64,7 @@ class LinkSettings(Options):
     target: Name = Field(alias="to")
     capacity: Capacity | None = None
     weight: float | None = Field(default=None, ge=WEIGHT_RANGE[0], le=WEIGHT_RANGE[1])
+    latency: int | None = Field(default=None, ge=0, le=MAX_LATENCY)
     both_ways: bool = False
 
 
@@ -60,6 +78,11 @@ class NetworkSettings(Options):
     encoding: str | None = None
     nodes: list[Name] = Field(default=[])
     positions: dict[Name, Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default={})
+    parallel: Literal["separate", "bundle"] = "separate"
+    buffer: Buffer | None = None
+    buffers: dict[Name, Buffer] = Field(default={})
+    slot_ms: float | None = Field(default=None, ge=1e-9, le=1e9)
+    latency: Annotated[int | Literal["distance"], _slots_or("distance", MAX_LATENCY)] = 0
 
 
 class ArrivalSettings(Options):
@@ -72,7 +95,7 @@ class FlowSettings(ArrivalSettings):
     name: Name | None = None
     source: Name
     destination: Name
-    rate: float | None = Field(default=None, ge=0, le=MAX_PACKETS_PER_SLOT)
+    rate: Rate | None = None
     scaled: bool = True
 
 
@@ -82,12 +105,14 @@ class TrafficSettings(ArrivalSettings):
     both_ways: bool = False
     sources: list[Name] | None = None
     destinations: list[Name] | None = None
+    slots_per_matrix: int | None = Field(default=None, ge=1, le=MAX_SLOTS)
 
 
 class OverlaySettings(Options):
     nodes: list[Name] = Field(default=[])
     controller: Any = "tmw"
     options: dict[str, Any] = Field(default={})
+    poll: int = Field(default=1, ge=1, le=1_000_000)
 
 
 class NodeSettings(Options):
@@ -105,17 +130,27 @@ class UnderlaySettings(Options):
 
 
 class ChannelSettings(Options):
-    delay: int = Field(default=0, ge=0, le=1000)
-    jitter: int = Field(default=0, ge=0, le=1000)
+    delay: Annotated[int | Literal["path"], _slots_or("path", MAX_CHANNEL_DELAY)] = 0
+    jitter: int = Field(default=0, ge=0, le=MAX_CHANNEL_DELAY)
     loss: Probability = 0.0
     duplication: Probability = 0.0
 
 
+_EVENT_KEYS = {"link": ("state", "capacity", "one_way", "member"), "node": ("state",), "flow": ("rate",)}
+
+
 class EventSettings(Options):
+    """A change to a link, a node or a flow. `member` counts parallel links from 1; `rate` is at load 1."""
+
     slot: Slot
     link: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
     node: Name | None = None
-    state: Literal["down", "up"]
+    flow: Name | None = None
+    state: Literal["down", "up"] | None = None
+    capacity: Packets | None = None
+    one_way: bool = False
+    member: int | None = Field(default=None, ge=1, le=MAX_LINKS)
+    rate: Rate | None = None
 
     @field_validator("link", mode="before")
     @classmethod
@@ -126,8 +161,15 @@ class EventSettings(Options):
 
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:
-        if (self.link is None) == (self.node is None):
-            raise ValueError('give either link = ["a", "b"] or node = "a"')
+        given = {key for key, value in self if value is not None and value is not False} - {"slot"}
+        if len(subjects := given & _EVENT_KEYS.keys()) != 1:
+            raise ValueError('give either link = ["a", "b"], node = "a" or flow = "a->b"')
+        (subject,) = subjects
+        if stray := sorted(given - {subject, *_EVENT_KEYS[subject]}):
+            raise ValueError(f"a {subject} event takes {', '.join(_EVENT_KEYS[subject])}, but no {stray[0]}")
+        changes = [key for key in _EVENT_KEYS[subject] if key in ("state", "capacity", "rate")]
+        if given.isdisjoint(changes):
+            raise ValueError(f"say what happens to the {subject}: give its {' or '.join(changes)}")
         return self
 
 
