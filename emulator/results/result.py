@@ -5,6 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from emulator.results.stability import Verdict
+
 FORMAT = 1
 
 
@@ -32,11 +34,14 @@ class Result:
     mean_backlog: float
     mean_delay: float | None
     growing: bool | None
+    verdict: Verdict | None = None
+    slot_ms: float | None = field(default=None, repr=False)
     queues: str = field(repr=False)
     channel: dict[str, Any] = field(repr=False)
     events: list[dict[str, Any]] = field(repr=False)
     packet_delay: dict[str, Any] | None = field(repr=False)
     flows: dict[str, dict[str, Any]] = field(repr=False)
+    drops: list[dict[str, Any]] = field(default_factory=list, repr=False)
     nodes: list[dict[str, Any]] = field(repr=False)
     links: list[dict[str, Any]] = field(repr=False)
     messages: dict[str, Any] = field(repr=False)

@@ -3,11 +3,13 @@
 import csv
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from emulator.files import StrPath, intact, read_versioned, to_json, write_csv, write_file
 from emulator.results.result import FORMAT, Result
+from emulator.results.stability import verdict
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle
 from topologies.errors import at
 from topologies.readers.text import read_text
@@ -47,4 +49,19 @@ def load_result(folder: StrPath) -> Result:
             for name, cells in zip(names, zip(*rows, strict=True), strict=True)
         }
     with intact(Path(folder) / RESULT):
-        return Result(**{each.name: document[each.name] for each in fields(Result)[:-1]}, series=series)
+        _fill_in(document)
+        known = {each.name for each in fields(Result)}
+        return Result(**{key: value for key, value in document.items() if key in known}, series=series)
+
+
+def _fill_in(document: dict[str, Any]) -> None:
+    """Give a result of release 0.1 the fields that came later: null where it did not measure them."""
+    flows = document["flows"].values()
+    for flow in flows:
+        flow.setdefault("verdict", verdict(flow["growing"], [flow["drop_fraction"]]))
+    document.setdefault("verdict", verdict(document["growing"], (flow["drop_fraction"] for flow in flows)))
+    for node in document["nodes"]:
+        node.setdefault("backlog", None)
+        node.setdefault("mean_backlog", None)
+    for link in document["links"]:
+        link.setdefault("latency", 0)

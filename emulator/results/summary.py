@@ -9,12 +9,10 @@ import numpy as np
 from emulator.results import ages as delays
 from emulator.results.recorder import Recorder
 from emulator.results.result import Result
-from emulator.results.stability import growing
+from emulator.results.stability import TOLERATED_DROPS, growth, verdict
 from emulator.scenario.model import Scenario
 from emulator.version import __version__
 from protocols.registry import label
-
-TOLERATED_DROPS = 0.01
 
 
 def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | None) -> Result:
@@ -37,12 +35,14 @@ def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | No
     window.append(window[0] + before.arrived - before.delivered - before.dropped)  # all that could be dropped
     columns = np.array([*recorder.totals[1:4], recorder.backlog]), np.array(window) / (slots - warmup)
     last_event = events[-1]["slot"] if events else 0
-    verdicts = growing(series["slot"], recorder.class_backlogs(), columns[1][0], warmup, last_event)
-    flows = {
+    grows = growth(series["slot"], recorder.class_backlogs(), columns[1][0], warmup, last_event)
+    flows: dict[str, dict[str, Any]] = {
         name: _figures(columns[0][:, k], columns[1][:, k])
-        | {"growing": verdicts[k], "packet_delay": delays.summarise(ages[k]) if ages else None}
+        | {"growing": grows.by_class[k], "packet_delay": delays.summarise(ages[k]) if ages else None}
         for k, name in enumerate(recorder.names)
     }
+    for flow in flows.values():
+        flow["verdict"] = verdict(flow["growing"], [flow["drop_fraction"]])
     all_ages: Counter[int] = Counter()
     for each in ages or ():
         all_ages.update(each)
@@ -58,7 +58,8 @@ def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | No
         load=settings.load,
         partial=slots < settings.slots or engine.fault is not None,
         **_figures(columns[0].sum(axis=1), columns[1].sum(axis=1)),
-        growing=None if None in verdicts else any(verdicts),
+        growing=grows.whole,
+        verdict=verdict(grows.whole, (flow["drop_fraction"] for flow in flows.values())),
         queues=settings.network.queues,
         channel=dict(settings.channel),
         events=events,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from emulator.results.summary import TOLERATED_DROPS
+from emulator.results.stability import TOLERATED_DROPS
 from emulator.sweeps.worker import MEASURES, Outcome
 
 ALL_FLOWS = "(all)"

@@ -9,7 +9,6 @@ from scipy import stats
 from support import COMMAND, ROOT, wait_for
 
 from emulator import InputError, load_sweep, run, sweep
-from emulator.results.stability import growing
 
 
 def test_rows_equal_single_runs_and_intervals_are_student_t(cli, tmp_path):
@@ -40,15 +39,6 @@ def test_find_limit(tmp_path):
     ).limits
     assert plain["limit"] == pytest.approx(0.40, abs=0.03)
     assert 0.97 <= tracking["limit"] <= 1.03 and tracking["bound"] == 1
-
-
-def test_the_growth_test_tells_drift_from_wandering():
-    rng, slots = np.random.default_rng(1), np.arange(1, 401) * 250
-    walks = np.abs(rng.normal(0, 80, (400, 1000)).cumsum(axis=0))
-    rates = np.full(1000, 5)
-    assert np.mean(growing(slots, walks, rates, 0, 0)) < 0.01
-    assert np.mean(growing(slots, walks + 0.2 * slots[:, None], rates, 0, 0)) > 0.99
-    assert growing(slots // 100, walks, rates, 0, 0)[0] is None
 
 
 CRASHING = """

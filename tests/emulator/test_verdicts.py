@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from emulator.results.stability import growth, verdict
+
+SLOTS = np.arange(1, 401) * 250
+
+
+def test_the_growth_test_tells_drift_from_wandering():
+    walks = np.abs(np.random.default_rng(1).normal(0, 80, (400, 1000)).cumsum(axis=0))
+    rates = np.full(1000, 5)
+    assert np.mean(growth(SLOTS, walks, rates, 0, 0).by_class) < 0.01
+    assert np.mean(growth(SLOTS, walks + 0.2 * SLOTS[:, None], rates, 0, 0).by_class) > 0.99
+    assert growth(SLOTS // 100, walks, rates, 0, 0) == (None, [None] * 1000)
+
+
+def test_growth_that_many_flows_share_shows_in_the_total():
+    noise = np.random.default_rng(1).normal(0, 80, (400, 100))
+    assert growth(SLOTS, 1000 + noise, np.ones(100), 0, 0) == (False, [False] * 100)
+    assert growth(SLOTS, 1000 + noise + 0.01 * SLOTS[:, None], np.ones(100), 0, 0) == (True, [False] * 100)
+
+
+def daily_queues(load, period, slots, queues=200):
+    """Queues that serve 10 packets a slot, while their arrivals swing by 60% around 10 times `load`."""
+    rng = np.random.default_rng(1)
+    phase = np.arange(slots)[:, None] / period + rng.random(queues)
+    net = (rng.poisson(10 * load * (1 + 0.6 * np.sin(2 * np.pi * phase))) - 10).cumsum(axis=0)
+    backlog = net - np.minimum.accumulate(np.minimum(net, 0), axis=0)
+    points = np.arange(1, 401) * slots // 400
+    return points, backlog[points - 1], np.full(queues, 10 * load), 0, 0
+
+
+@pytest.mark.parametrize("period", [3000, 2100, 700, 130, 7])
+def test_a_daily_cycle_is_not_growth_but_growth_shows_through_it(period):
+    assert np.mean(growth(*daily_queues(0.9, period, 9000), period).by_class) <= 0.005
+    assert np.mean(growth(*daily_queues(1.05, period, 9000), period).by_class) >= 0.99
+
+
+def test_under_three_cycles_are_too_few_to_tell():
+    one_day = daily_queues(0.9, 9000, 9000, queues=20)
+    assert growth(*one_day).whole is True
+    assert growth(*one_day, 9000).whole is None and growth(*one_day, 3001).whole is None
+
+
+@pytest.mark.parametrize(
+    "grows, lost, expected",
+    [
+        (False, [0, 0.01], "steady"),
+        (True, [0], "grows"),
+        (False, [0, 0.72], "loses"),
+        (None, [0.72], "loses"),
+        (True, [0.02], "grows and loses"),
+        (None, [0], None),
+    ],
+)
+def test_a_verdict_shows_loss(grows, lost, expected):
+    assert verdict(grows, lost) == expected
