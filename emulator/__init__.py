@@ -1,5 +1,6 @@
 """overlaylab's Python API. docs/python.md describes it; only the names below are promised to stay."""
 
+from emulator import clashes  # noqa: F401  (first, to name a file that hides one of the packages)
 from emulator.analysis.bounds import Capacity, capacity
 from emulator.analysis.conformance import Check, check_protocol
 from emulator.analysis.placement import Placement, place
