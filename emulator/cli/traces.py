@@ -4,11 +4,13 @@ import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
-from emulator.cli import options, terminal
+from emulator.cli import journeys, options, terminal
+from emulator.cli.journeys import File
 from emulator.files import atomic, claim_file, spare_input
 from emulator.report.tables import Table
+from emulator.report.wording import NOTHING, brief
 from emulator.traces import explain as explanation
 from emulator.traces.export import EXPORTERS, json_lines
 from emulator.traces.layout import KINDS
@@ -19,7 +21,6 @@ from topologies.errors import InputError, unknown
 
 app = Typer(no_args_is_help=True, help="Read a trace that run --trace recorded.")
 
-File = Annotated[Path, Argument(metavar="FILE", help="A trace.")]
 Slots = Annotated[str | None, Option("--slots", "--slot", metavar="FIRST:LAST", help="Only these slots.")]
 Nodes = Annotated[list[str] | None, Option("--node", help="Only this node. Repeatable.")]
 Kinds = Annotated[list[str] | None, Option("--kind", help=f"Only this kind: {', '.join(KINDS)}.")]
@@ -27,6 +28,9 @@ Flows = Annotated[list[str] | None, Option("--flow", help="Only this flow. Repea
 
 _SUFFIXES = {".csv": "csv", ".json": "chrome"}
 _MOST_CANDIDATES = 12
+
+app.command()(journeys.paths)
+app.command()(journeys.follow)
 
 
 @app.command()
@@ -128,6 +132,7 @@ def explain(
 def _show_decision(decision: dict[str, Any]) -> None:
     terminal.say(f"Slot {decision['slot']}: {describe_offers(decision)}")
     facts = ({} if decision["backlog"] is None else {"backlog": decision["backlog"]}) | decision["reasons"]
+    terminal.say(*(f"  The link to {hop} is down." for hop in facts.pop("links_down", ())))
     terminal.say(
         *(f"  {key.replace('_', ' ')}: {compact(without_zeros(value))}" for key, value in facts.items())
     )
@@ -135,12 +140,12 @@ def _show_decision(decision: dict[str, Any]) -> None:
         origin = f"{message['kind']} #{message['id']} from {message['sender']}"
         terminal.say(f"  relied on {origin}, sent in slot {message['slot']} ({message['age']} slots old)")
     if candidates := decision["candidates"]:
-        rows = [list(map(str, each.values())) for each in candidates[:_MOST_CANDIDATES]]
-        caption = (
-            "An offer needs a positive weight, and packets to send. docs/traces.md explains the columns."
-        )
+        keys = list(dict.fromkeys(key for each in candidates for key in each))
+        rows = [[brief(each.get(key, NOTHING)) for key in keys] for each in candidates[:_MOST_CANDIDATES]]
+        caption = "An offer needs a positive weight, and packets to send. " * ("weight" in keys)
+        caption += "docs/traces.md explains the columns."
         if len(candidates) > len(rows):
             caption += f" --json lists all {len(candidates)} candidates."
         terminal.say("")
-        terminal.show(Table([key.replace("_", " ") for key in candidates[0]], rows, caption, labels=2))
+        terminal.show(Table([key.replace("_", " ") for key in keys], rows, caption, labels=2))
     terminal.say("")

@@ -55,6 +55,8 @@ class Trace:
 
     def __init__(self, path: Path, chosen: TraceFilter) -> None:
         self.path = path
+        self.last_slot = 0
+        """The last slot that reading has reached; once the end has been read, the run's last."""
         self.header: dict[str, Any] = next(_objects(path), {})
         with at(path):
             if not isinstance(self.header, dict) or self.header.get("type") != MAGIC:
@@ -69,9 +71,10 @@ class Trace:
         next(objects, None)
         for block in objects:
             if isinstance(block, dict) and "end" in block:
+                self.last_slot = block["end"] - 1
                 return
             with intact(self.path):
-                slot = block[-1][1]
+                slot = self.last_slot = block[-1][1]
                 records = [self._decoder.record(raw) for raw in block if selection.keeps(raw)]
                 finished = slot > selection.last
             yield from records

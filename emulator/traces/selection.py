@@ -35,12 +35,16 @@ def parse_slots(text: str | None) -> tuple[int, int | None]:
     return int(match[1] or 0), int(last) if last else None
 
 
+def names(chosen: Sequence[str]) -> list[str]:
+    """One name may be given without a list, and a name may be a number."""
+    return [chosen] if isinstance(chosen, str) else list(map(str, chosen))
+
+
 def _numbers(what: str, chosen: Sequence[str], known: Sequence[str]) -> frozenset[int]:
-    names = [chosen] if isinstance(chosen, str) else list(map(str, chosen))
-    for name in names:
+    for name in names(chosen):
         if name not in known:
             raise InputError(f"trace filter: {unknown(what, name, known)}")
-    return frozenset(map(known.index, names))
+    return frozenset(map(known.index, names(chosen)))
 
 
 class Selection:

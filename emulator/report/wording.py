@@ -1,0 +1,105 @@
+"""Figures as text, the same in the terminal and on the page."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from emulator.results.result import Result
+from emulator.traces.wording import compact
+
+NOTHING = "–"
+_LONGEST_ROUTE = 16  # nodes
+
+
+def _decimals(value: float) -> int:
+    """Enough for three significant digits, and for two below 0.1."""
+    size = abs(value)
+    if size and size < 0.1:
+        return min(6, 1 - math.floor(math.log10(size)))
+    return 0 if size >= 99.95 else 1 if size >= 9.995 else 2
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return NOTHING
+    return f"{value:,.{0 if isinstance(value, int) else _decimals(value)}f}"
+
+
+def estimate(mean: float | None, error: float | None) -> str:
+    """A mean and its interval, to the same number of decimals."""
+    if mean is None or error is None:
+        return number(mean)
+    decimals = _decimals(max(abs(mean), error))
+    return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def percent(fraction: float | None) -> str:
+    """A small loss is never rounded to none."""
+    if fraction is None:
+        return NOTHING
+    if 0 < fraction < 0.001:
+        return f"{fraction:.2%}" if fraction >= 0.0001 else "<0.01%"
+    return f"{fraction:.1%}" if fraction else "0%"
+
+
+def share(part: float, whole: float) -> str:
+    return percent(part / whole if whole else None)
+
+
+def brief(value: Any) -> str:
+    """Any value that a plug-in may give as a reason."""
+    return f"{value:.5g}" if isinstance(value, float) else compact(value)
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+
+
+def route(nodes: Sequence[str]) -> str:
+    if len(nodes) > _LONGEST_ROUTE:
+        nodes = [*nodes[:8], f"({len(nodes) - 12:,} more)", *nodes[-4:]]
+    return " > ".join(nodes)
+
+
+def verdict(word: str | None) -> str:
+    return word or "too short"
+
+
+class DelayUnit(NamedTuple):
+    """Milliseconds if the scenario says how long a slot is, and otherwise slots."""
+
+    slot_ms: float | None
+
+    @property
+    def name(self) -> str:
+        return "ms" if self.slot_ms else "slots"
+
+    def of(self, slots: float) -> float:
+        return slots * self.slot_ms if self.slot_ms else slots
+
+    def show(self, slots: float | None) -> str:
+        return number(None if slots is None else self.of(slots))
+
+
+def run_facts(result: Result) -> list[str]:
+    warmup = f" ({result.warmup:,} of them warm-up)" if result.warmup else ""
+    length = f" of {result.slot_ms:g} ms" if result.slot_ms else ""
+    facts = [f"load {result.load:g}", f"seed {result.seed}", f"{result.slots:,} slots{length}{warmup}"]
+    facts += [
+        f"message {fault} {f'by {value}' if isinstance(value, str) else f'{value:g}'}"
+        for fault, value in result.channel.items()
+        if value
+    ]
+    return facts + [count(len(result.events), "event")] * bool(result.events)
+
+
+def describe_run(result: Result) -> str:
+    return ", ".join([*run_facts(result), f"{result.engine} engine"])
+
+
+def setting_facts(settings: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {compact(value)}" for key, value in settings.items()]
+
+
+def describe_settings(settings: Mapping[str, Any]) -> str:
+    return ", ".join(setting_facts(settings))
