@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,7 +31,7 @@ def claim_file(path: Path, overwrite: bool) -> None:
         if path.exists() and not overwrite:
             raise InputError(f"{path}: the file exists; choose another name, or replace it with --force")
         path.parent.mkdir(parents=True, exist_ok=True)
-    if not os.access(path.parent, os.W_OK):
+    if not os.access(path if _is_stream(path) else Path(os.path.realpath(path)).parent, os.W_OK):
         raise InputError(f"{path}: cannot write there: permission denied")
 
 
@@ -48,18 +49,57 @@ def spare_input(output: Path, source: object) -> None:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    """Replaces a file's content. A symbolic link to it, its permissions and its owner stay."""
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if _is_stream(path):
+            with path.open("wb") as stream:
+                yield stream
+            return
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        temporary = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         try:
-            with temporary.open("wb") as file:
+            with _open_like(temporary, target) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(temporary, path)
+            os.replace(temporary, target)
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device is written to, never replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _open_like(path: Path, model: Path) -> IO[bytes]:
+    """A new file that is at no moment more widely readable than the one that it will replace."""
+    try:
+        old = model.stat()
+    except FileNotFoundError:
+        return path.open("wb")
+    file = open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):  # only root may give a file away
+                os.chown(path, owner, group)
+    with suppress(OSError):  # some file systems have no permissions
+        path.chmod(stat.S_IMODE(old.st_mode))
+    return file
+
+
+def remove_files(paths: Iterable[Path]) -> None:
+    """For stale outputs only. One that will be written again is left for `atomic` to replace."""
+    for path in paths:
+        with writing(path):
+            path.unlink(missing_ok=True)
+
+
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -84,10 +124,10 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     return dict(document)
 
 
-def check_format(document: Any, newest: int) -> None:
+def check_format(document: Any, newest: int, oldest: int | None = None) -> None:
     if not isinstance(document, dict) or type(document.get("format")) is not int:
         raise InputError("this was not written by overlaylab: it has no format number")
-    if document["format"] != newest:
+    if not (oldest or newest) <= document["format"] <= newest:
         raise InputError(
             f"it has format {document['format']}, but this overlaylab reads {newest}; upgrade overlaylab"
         )
