@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from emulator.scenario.overrides import parse_assignment, parse_value
+from emulator.sweeps.variants import split_list
 from emulator.traces.selection import TraceFilter, parse_slots
 
 Scenario = Annotated[
@@ -15,11 +16,22 @@ Force = Annotated[bool, Option("--force", help="Replace existing output.")]
 Report = Annotated[bool, Option(help="Write report.html into the --out folder.")]
 Slots = Annotated[int | None, Option(help="Length of a run.")]
 Warmup = Annotated[int | None, Option(help="Slots at the start that rates and means leave out.")]
+Load = Annotated[float | None, Option(help="Multiplies the flows' rates.")]
+Seed = Annotated[int | None, Option(help="One seed always gives the same run.")]
+Controllers = Annotated[
+    list[str] | None,
+    Option(metavar="LIST", help="Such as legacy,tmw,mine.py:Mine or 'tucrl(truncation=10)'."),
+]
 Encoding = Annotated[str | None, Option(help="The file's code page, such as cp1251, if it is not Unicode.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in channel.loss=0.2."),
 ]
+
+
+def items(texts: list[str] | None) -> list[str]:
+    """A list that was given with commas, by repeating the option, or both."""
+    return [item for text in texts or () for item in split_list(text)]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:

@@ -19,10 +19,10 @@ _MOST_FLOWS = 30
 def run(
     scenario: options.Scenario,
     controller: Annotated[str | None, Option(help="A name from list, or file.py:Class.")] = None,
-    load: Annotated[float | None, Option(help="Multiplies the flows' rates.")] = None,
+    load: options.Load = None,
     slots: options.Slots = None,
     warmup: options.Warmup = None,
-    seed: Annotated[int | None, Option(help="One seed always gives the same run.")] = None,
+    seed: options.Seed = None,
     engine: Annotated[str, Option(metavar="agents|compiled", help="Both give the same counts.")] = "agents",
     assignments: options.Set = None,
     trace: Annotated[
@@ -87,4 +87,6 @@ def _summarise(result: Result) -> None:
         effort = (
             f"{tucrl['states']:,} states, {tucrl['episodes']:,} episodes, {tucrl['sweeps']:,} planner sweeps"
         )
+        if tucrl.get("approximate"):
+            effort += f", planned approximately in {len(tucrl['parts'])} part(s)"
         terminal.say(f"TUCRL: {effort}, estimated gain {number(tucrl['gain'])}")

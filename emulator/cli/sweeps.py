@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from emulator import sweeping
 from emulator.cli import options, terminal
 from emulator.report.tables import limit_table, sweep_table
 from emulator.results.store import REPORT
 from emulator.scenario.overrides import parse_assignment, parse_value
-from emulator.sweeps import sweeping
 from emulator.sweeps.plan import MAX_RUNS
 from protocols.registry import CONTROLLERS
 from topologies.errors import InputError
@@ -24,7 +24,7 @@ def join_lists(arguments: Sequence[str]) -> list[str]:
     for word in arguments:
         flag = joined[-2] if len(joined) > 1 else ""
         if (flag == "--loads" and re.fullmatch(r"[0-9.][0-9.,:e-]*", word)) or (
-            flag == "--controllers" and (word.split(",")[0] in CONTROLLERS or ".py:" in word)
+            flag == "--controllers" and (re.split("[,(]", word)[0] in CONTROLLERS or ".py:" in word)
         ):
             joined[-1] += f",{word}"
         else:
@@ -32,8 +32,11 @@ def join_lists(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
-def _items(texts: list[str] | None) -> list[str]:
-    return [item.strip() for text in texts or () for item in text.split(",") if item.strip()]
+def _seeds(text: str) -> int | list[int]:
+    try:
+        return [int(item) for item in options.items([text])] if "," in text else int(text)
+    except ValueError:
+        raise InputError(f"--seeds: {text!r} is neither a count nor a list such as 3,7") from None
 
 
 def _loads(item: str) -> list[float]:
@@ -54,7 +57,7 @@ def _values(text: str) -> list[Any]:
     """Commas outside brackets and quotes separate the values."""
     if text.startswith(("[", "{", '"', "'")):
         return list(parse_value(f"[{text}]"))
-    return [parse_value(item) for item in _items([text])]
+    return [parse_value(item) for item in options.items([text])]
 
 
 def sweep(
@@ -62,22 +65,27 @@ def sweep(
     loads: Annotated[
         list[str] | None, Option(metavar="LIST", help="Such as 0.5,0.9 or FIRST:LAST:STEP.")
     ] = None,
-    controllers: Annotated[list[str] | None, Option(metavar="LIST", help="Such as legacy,tmw.")] = None,
-    seeds: Annotated[int, Option(metavar="N", help="Runs for each point.")] = 1,
+    controllers: options.Controllers = None,
+    seeds: Annotated[
+        str, Option(metavar="N|LIST", help="Runs for each point, or their seeds, as in 3,7.")
+    ] = "1",
     assignments: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUES", help="Change a key; vary it as in channel.loss=0,0.2."),
     ] = None,
     slots: options.Slots = None,
     warmup: options.Warmup = None,
-    find_limit: Annotated[bool, Option("--find-limit", help="Bisect for the largest stable load.")] = False,
+    find_limit: Annotated[
+        bool, Option("--find-limit", help="Bisect for the largest load that is carried.")
+    ] = False,
     engine: Annotated[
         str, Option(metavar="auto|agents|compiled", help="auto is compiled where it can be.")
     ] = "auto",
     workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Store the tables here, and resume from here.")
+        Path | None,
+        Option(metavar="DIR", help="Store the tables here, and resume or extend the sweep that is here."),
     ] = None,
     report: options.Report = True,
     force: options.Force = False,
@@ -90,9 +98,9 @@ def sweep(
             result = sweeping.sweep(
                 scenario,
                 out=out or scratch,
-                loads=[load for item in _items(loads) for load in _loads(item)],
-                controllers=_items(controllers),
-                seeds=seeds,
+                loads=[load for item in options.items(loads) for load in _loads(item)],
+                controllers=options.items(controllers),
+                seeds=_seeds(seeds),
                 vary={key: values for key, values in settings.items() if len(values) != 1},
                 overrides={key: values[0] for key, values in settings.items() if len(values) == 1},
                 slots=slots,

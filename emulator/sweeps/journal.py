@@ -1,46 +1,39 @@
-"""The record of finished runs, from which an interrupted sweep resumes."""
+"""The record of finished runs, from which a sweep resumes or grows."""
 
 import json
 import os
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-from emulator.files import check_format, write_file, writing
-from emulator.sweeps.plan import Task
+from emulator.files import check_format, intact, write_file, writing
+from emulator.sweeps import first_journal
+from emulator.sweeps.plan import Plan, Task
 from emulator.sweeps.worker import Outcome
-from topologies.errors import InputError, at
+from emulator.version import __version__
+from topologies.errors import InputError, at, some
 
-FORMAT = 1
+FORMAT = 2
+_WAY_OUT = "choose another folder, or replace this one with --force"
 
 
 class Journal:
-    """JSON Lines: a heading with the sweep's fingerprint, then one line for each run that succeeded."""
+    """JSON Lines: a heading that describes the sweep, then one line for each run that succeeded."""
 
-    def __init__(self, path: Path, fingerprint: str, afresh: bool) -> None:
-        self.path, self.outcomes = path, dict[Task, Outcome]()
-        heading = {"format": FORMAT, "sweep": fingerprint}
-        if not afresh:
-            self._read(fingerprint)
+    def __init__(self, path: Path, plan: Plan, afresh: bool) -> None:
+        self.path = path
+        heading = {
+            "format": FORMAT,
+            "version": __version__,
+            "cases": [case.digest for case in plan.cases],
+            "loads": plan.loads,
+            "seeds": plan.seeds,
+            "find_limit": plan.find_limit,
+        }
+        self.outcomes = {} if afresh else _read(path, plan, heading)
         lines = [heading, *([*task, outcome] for task, outcome in self.outcomes.items())]
         write_file(path, "".join(json.dumps(line) + "\n" for line in lines))
-
-    def _read(self, fingerprint: str) -> None:
-        with writing(self.path), self.path.open("rb") as file, at(self.path):
-            try:
-                heading = json.loads(file.readline())
-            except ValueError:
-                heading = None
-            check_format(heading, FORMAT)
-            if heading.get("sweep") != fingerprint:
-                raise InputError(
-                    "this folder holds a different sweep, or one that another version began; "
-                    "choose another, or replace it with --force"
-                )
-            for line in file:
-                try:
-                    case, load, seed, outcome = json.loads(line)
-                    self.outcomes[Task(case, load, seed)] = outcome
-                except (ValueError, TypeError):
-                    continue  # cut off by a kill, so that run is done again
 
     def add(self, task: Task, outcome: Outcome) -> None:
         self.outcomes[task] = outcome
@@ -49,3 +42,61 @@ class Journal:
                 file.write(json.dumps([*task, outcome]).encode() + b"\n")
                 file.flush()
                 os.fsync(file.fileno())
+
+
+def _read(path: Path, plan: Plan, wanted: dict[str, Any]) -> dict[Task, Outcome]:
+    with writing(path), path.open("rb") as file, intact(path), at(path):
+        try:
+            heading = json.loads(file.readline())
+        except ValueError:
+            heading = None
+        check_format(heading, FORMAT, oldest=1)
+        outcomes = _outcomes(file)
+        if heading["format"] == 1:
+            if (kept := first_journal.take_over(heading["sweep"], outcomes, plan)) is None:
+                raise InputError(f"this folder holds a different sweep, from overlaylab 0.1.0; {_WAY_OUT}")
+            return kept
+        _check_that_it_grows(heading, wanted)
+        numbers = defaultdict(list)  # new cases may come between the old ones
+        for number, digest in enumerate(wanted["cases"]):
+            numbers[digest].append(number)
+        return {
+            task._replace(case=number): outcome
+            for task, outcome in outcomes.items()
+            for number in numbers[heading["cases"][task.case]]
+        }
+
+
+def _outcomes(lines: Iterable[bytes]) -> dict[Task, Outcome]:
+    outcomes = {}
+    for line in lines:
+        try:
+            case, load, seed, outcome = json.loads(line)
+            outcomes[Task(case, load, seed)] = dict(outcome)
+        except (ValueError, TypeError):
+            continue  # cut off by a kill, so that run is done again
+    return outcomes
+
+
+def _check_that_it_grows(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """The tables are written anew, so a sweep that left anything out would lose rows unasked."""
+    if stored["version"] != __version__:
+        raise InputError(
+            f"overlaylab {stored['version']} began this sweep, and this is {__version__}; {_WAY_OUT}"
+        )
+    if not set(stored["cases"]) <= set(wanted["cases"]):
+        raise InputError(
+            f"this folder holds a different sweep, with other controllers, settings or files; {_WAY_OUT}"
+        )
+    missing = [
+        f"{key} {some([str(value) for value in sorted(left_out)])}"
+        for key in ("loads", "seeds")
+        if (left_out := set(stored[key]) - set(wanted[key]))
+    ]
+    if stored["find_limit"] and not wanted["find_limit"]:
+        missing.append("--find-limit")
+    if missing:
+        raise InputError(
+            f"this folder holds a different sweep, which also has {' and '.join(missing)}. "
+            f"Ask for all of it, and only the new runs are done; or {_WAY_OUT}"
+        )

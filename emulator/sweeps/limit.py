@@ -1,43 +1,68 @@
-"""Bisection for the largest stable load."""
+"""Bisection for the largest stable load or, under finite buffers, the load at which loss passes 1%."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from emulator.analysis.bounds import Capacity, applicable
+from emulator.results.stability import verdict
 from emulator.scenario.model import Scenario
+from emulator.sweeps.bounds import Bound
+from emulator.sweeps.summary import common_verdict
+from emulator.sweeps.worker import Outcome
 
 ROUNDS = 8
 _HEADROOM = 1.25  # searching past the bound keeps the bound from deciding the answer
+_MOST_DOUBLINGS = 8
 
 
 class Search:
-    """The load `low` is stable and `high` is not, unless it is still the top of the range."""
+    """The load `low` is carried and `high` is not, unless it is still the top of the range."""
 
-    def __init__(self, scenario: Scenario, bounds: Capacity) -> None:
-        self.bound, self.exact = applicable(bounds, scenario.controller_name), bounds.exact
+    def __init__(self, scenario: Scenario, bound: Bound) -> None:
+        self.bound = bound
+        self.by_loss = any(size is not None for size in scenario.network.buffers)
         flows = zip(scenario.traffic.flows, scenario.arrivals, strict=True)
-        allowed = min(
+        self._allowed = min(
             arrivals.highest_rate / flow.rate for flow, arrivals in flows if flow.scaled and flow.rate
         )
         self.low = 0.0
-        self.high = self.top = min(_HEADROOM * (self.bound or bounds.full), allowed)
-        self.judged = True
+        self.high = min(_HEADROOM * (bound.load or bound.full), self._allowed)
+        self.judged, self._high_fails, self._rounds = True, False, ROUNDS
+        # A bottleneck that few packets cross is far overloaded before 1% of all packets are lost.
+        self._doublings = _MOST_DOUBLINGS if self.by_loss else 0
+
+    @property
+    def done(self) -> bool:
+        return not self.judged or not self._rounds
 
     @property
     def load(self) -> float:
+        """The load to try next."""
         return float(f"{(self.low + self.high) / 2:.5g}")
 
-    def narrow(self, stable: bool | None) -> None:
-        if stable is None:
+    def narrow(self, runs: Sequence[Outcome]) -> None:
+        found = common_verdict(
+            [
+                verdict(run["growing"], [run["drop_fraction"]]) if self.by_loss else run["verdict"]
+                for run in runs
+            ]
+        )
+        self._rounds -= 1
+        if found is None:
             self.judged = False
-        elif stable:
-            self.low = self.load
+        elif found != "steady":
+            self.high, self._high_fails = self.load, True
         else:
-            self.high = self.load
+            self.low = self.load
+            if self._doublings and not self._high_fails and self.low > 0.9 * self.high:
+                self.high = min(2 * self.high, self._allowed)
+                self._doublings, self._rounds = self._doublings - 1, ROUNDS
 
     def row(self) -> dict[str, Any]:
         return {
             "limit": self.low if self.judged else None,
-            "unstable_at": self.high if self.judged and self.high < self.top else None,
-            "bound": self.bound,
-            "exact": self.exact,
+            "unstable_at": self.high if self.judged and self._high_fails else None,
+            "bound": self.bound.load,
+            "exact": self.bound.exact,
+            "criterion": "loss" if self.by_loss else "stability",
+            "above_bound": self.judged and self.bound.is_below(self.low),
         }

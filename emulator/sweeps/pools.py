@@ -1,17 +1,28 @@
 """Where a sweep's runs happen: local processes, or a Dask cluster."""
 
 import os
+import pkgutil
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
-from topologies.errors import InputError
+from emulator.version import __version__
+from topologies.errors import InputError, OverlaylabError
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS, WORKER_SECONDS = 10, 60
+RESUME = "run the same sweep again, without --force, to resume"
+
+
+class Pool(Protocol):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]: ...
+
+    def check_workers(self) -> None:
+        """Called while no run ends. Raises an error if none ever will."""
 
 
 def _start_worker(parent: int) -> None:
@@ -26,7 +37,7 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class _LocalPool(Executor):
+class _LocalPool:
     """Each worker is a pool of its own, so a process that dies fails its own run and no other."""
 
     def __init__(self, workers: int) -> None:
@@ -34,10 +45,10 @@ class _LocalPool(Executor):
         self._processes: dict[int, Any] = {}  # by thread
         self._lock, self._closed = threading.Lock(), False
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
-        return self._threads.submit(self._in_process, function, *arguments, **named)
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]:
+        return self._threads.submit(self._in_process, function, *arguments)
 
-    def _in_process(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
+    def _in_process(self, function: Callable[..., Any], /, *arguments: Any) -> Any:
         import loky  # unlike multiprocessing, it does not run the caller's script again
 
         thread = threading.get_ident()
@@ -48,7 +59,7 @@ class _LocalPool(Executor):
                 self._processes[thread] = loky.ProcessPoolExecutor(
                     1, initializer=_start_worker, initargs=(os.getpid(),)
                 )
-            future = self._processes[thread].submit(function, *arguments, **named)
+            future = self._processes[thread].submit(function, *arguments)
         try:
             return future.result()
         except loky.BrokenProcessPool:
@@ -56,19 +67,68 @@ class _LocalPool(Executor):
                 del self._processes[thread]
             raise
 
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+    def check_workers(self) -> None:
+        """A process that dies is replaced, so there always are some."""
+
+    def shutdown(self, kill: bool) -> None:
         with self._lock:
             self._closed, processes = True, list(self._processes.values())
         for process in processes:
-            process.shutdown(kill_workers=cancel_futures)
+            process.shutdown(kill_workers=kill)
         self._threads.shutdown(cancel_futures=True)
 
 
+class _Cluster:
+    """A Dask scheduler's workers. They may come and go, and each has its own installation."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._executor: Executor = client.get_executor(pure=False)
+        self._empty_since: float | None = None
+        # A function of the standard library, since a worker may have any overlaylab, or none.
+        versions = client.run(pkgutil.resolve_name, "emulator.version:__version__", on_error="return")
+        for worker, version in versions.items():
+            if isinstance(version, ImportError):
+                raise InputError(f"the Dask worker {worker} cannot import overlaylab: {version}")
+            if isinstance(version, str):  # otherwise it has just died, and Dask will go on without it
+                check_version(f"the Dask worker {worker}", version)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]:
+        return self._executor.submit(function, *arguments)
+
+    def check_workers(self) -> None:
+        """Dask itself waits for ever, and in silence, for a new worker."""
+        try:
+            if self._client.status != "running":
+                raise ConnectionError
+            workers = self._client.nthreads()
+        except (OSError, CancelledError):
+            raise OverlaylabError(f"the scheduler went away; {RESUME}") from None
+        if workers:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
+            warnings.warn(
+                f"the last Dask worker has gone; waiting {WORKER_SECONDS} s for one to join {self._address}",
+                stacklevel=1,
+            )
+        elif time.monotonic() - self._empty_since > WORKER_SECONDS:
+            raise OverlaylabError(f"no Dask worker is left; start one, and {RESUME}")
+
+
+def check_version(worker: str, version: str) -> None:
+    if version != __version__:
+        raise InputError(
+            f"{worker} has overlaylab {version}, but this is {__version__}; "
+            "install the same version on every machine"
+        )
+
+
 @contextmanager
-def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
     if scheduler is not None:
         with _connect(scheduler) as client:
-            yield client.get_executor(pure=False)
+            yield _Cluster(client, scheduler)
         return
     import loky
 
@@ -77,7 +137,7 @@ def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
         yield pool
         finished = True
     finally:
-        pool.shutdown(cancel_futures=not finished)
+        pool.shutdown(kill=not finished)
 
 
 def _connect(scheduler: str) -> Any:
@@ -90,7 +150,7 @@ def _connect(scheduler: str) -> Any:
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
     try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError:
         client.close()
         raise InputError(

@@ -1,17 +1,28 @@
 """The outcome of a sweep, and its folder."""
 
-from contextlib import suppress
+from collections import defaultdict
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from emulator.files import StrPath, intact, read_versioned, to_json, write_csv, write_file, writing
+from emulator.files import (
+    StrPath,
+    intact,
+    read_versioned,
+    remove_files,
+    remove_if_empty,
+    to_json,
+    write_csv,
+    write_file,
+)
+from emulator.results.stability import verdict
 from emulator.results.store import REPORT
 from emulator.scenario.bundle import SCENARIO_FILE
+from emulator.sweeps.summary import ALL_FLOWS, common_verdict
 
 FORMAT = 1
 SWEEP, JOURNAL, CASES = "sweep.json", "journal.jsonl", "cases"
-_TABLES = ("runs", "flows", "summary", "limits")
+_TABLES = ("runs", "flows", "summary", "limits", "drops")
 SWEEP_FILES = (SWEEP, JOURNAL, REPORT, *(f"{table}.csv" for table in _TABLES))
 
 Rows = list[dict[str, Any]]
@@ -25,32 +36,34 @@ class SweepResult:
     version: str = field(repr=False)
     scenario: str
     varied: list[str]
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)  # the keys that were set, not varied
     failed: int
     warnings: list[str] = field(repr=False)
     runs: Rows = field(repr=False)
     flows: Rows = field(repr=False)
     summary: Rows = field(repr=False)
     limits: Rows = field(repr=False)
+    drops: Rows = field(default_factory=list, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         return dict(vars(self))
 
 
-def clear_sweep(folder: Path) -> None:
-    """Remove an earlier sweep's tables and scenarios, and nothing that a user put beside them."""
-    scenarios = list(folder.glob(f"{CASES}/[0-9]*/{SCENARIO_FILE}")) if (folder / JOURNAL).exists() else []
-    with writing(folder):
-        for path in (*scenarios, *(folder / name for name in SWEEP_FILES)):
-            path.unlink(missing_ok=True)
-    for path in scenarios:
-        with suppress(OSError):
-            path.parent.rmdir()
+def remove_cases(folder: Path, keep: int) -> None:
+    """Remove an earlier sweep's further scenarios, and nothing that a user put beside them."""
+    for path in folder.glob(f"{CASES}/*/{SCENARIO_FILE}") if (folder / JOURNAL).exists() else ():
+        if path.parent.name.isdecimal() and int(path.parent.name) >= keep:
+            remove_files([path])
+            remove_if_empty(path.parent)
 
 
 def save_sweep(result: SweepResult, folder: Path) -> None:
     for table in _TABLES:
+        path = folder / f"{table}.csv"
         if rows := getattr(result, table):
-            write_csv(folder / f"{table}.csv", list(rows[0]), (row.values() for row in rows))
+            write_csv(path, list(rows[0]), (row.values() for row in rows))
+        else:
+            remove_files([path])
     write_file(folder / SWEEP, to_json(result.as_dict()))
 
 
@@ -59,4 +72,26 @@ def load_sweep(folder: StrPath) -> SweepResult:
     path = Path(folder) / SWEEP
     document = read_versioned(path, FORMAT)
     with intact(path):
+        if "settings" not in document:
+            _fill_in(document)
         return SweepResult(**{each.name: document[each.name] for each in fields(SweepResult)})
+
+
+def _fill_in(document: dict[str, Any]) -> None:
+    """Give a sweep of release 0.1 the fields that came later: null where it did not measure them."""
+    document |= {"settings": {}, "drops": []}
+    losses, verdicts = defaultdict(list), defaultdict(list)
+    for row in document["flows"]:
+        row["verdict"] = verdict(row["growing"], [row["drop_fraction"]])
+        losses[row["case"], row["load"], row["seed"]].append(row["drop_fraction"])
+        verdicts[row["case"], row["load"], row["flow"]].append(row["verdict"])
+    for row in document["runs"]:
+        row["verdict"] = verdict(row["growing"], losses[row["case"], row["load"], row["seed"]])
+        row["version"] = document["version"]
+        if not row["error"]:
+            verdicts[row["case"], row["load"], ALL_FLOWS].append(row["verdict"])
+    for row in document["summary"]:
+        found = "steady" if row["stable"] else common_verdict(verdicts[row["case"], row["load"], row["flow"]])
+        row |= {"verdict": found, "least_delay": None, "slot_ms": None}
+    for row in document["limits"]:
+        row |= {"criterion": "stability", "above_bound": (row["limit"] or 0) > row["bound"] * (1 + 1e-6)}

@@ -1,4 +1,4 @@
-"""Means over seeds, with Student-t intervals and a stability verdict."""
+"""Means over seeds, with Student-t intervals and a verdict."""
 
 import itertools
 import math
@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from emulator.results.stability import TOLERATED_DROPS
 from emulator.sweeps.worker import MEASURES, Outcome
 
 ALL_FLOWS = "(all)"
@@ -22,30 +21,33 @@ def interval(values: Sequence[float]) -> float | None:
     return float(stdtrit(len(values) - 1, 0.975)) * statistics.stdev(values) / math.sqrt(len(values))
 
 
-def _is_stable(runs: Sequence[Outcome]) -> bool | None:
-    """Unstable if, for at least half the seeds, the backlog grows or packets are dropped."""
-    if any(run["growing"] is None for run in runs):
-        return None
-    return bool(2 * sum(run["growing"] or run["drop_fraction"] > TOLERATED_DROPS for run in runs) < len(runs))
+def common_verdict(verdicts: Sequence[str | None]) -> str | None:
+    """Steady if most seeds are. Otherwise, what at least half of the unsteady ones show."""
+    unsteady = [each for each in verdicts if each not in (None, "steady")]
+    if not unsteady or 2 * len(unsteady) < len(verdicts):
+        return "steady" if verdicts and None not in verdicts else None
+    return " and ".join(
+        word
+        for word in ("grows", "loses")
+        if 2 * sum(word in str(each) for each in unsteady) >= len(unsteady)
+    )
 
 
-def _row(flow: str, runs: Sequence[Outcome], stable: bool | None) -> dict[str, Any]:
-    row: dict[str, Any] = {"flow": flow, "seeds": len(runs), "stable": stable}
+def _row(flow: str, runs: Sequence[Outcome]) -> dict[str, Any]:
+    verdict = common_verdict([run["verdict"] for run in runs])
+    row: dict[str, Any] = {"flow": flow, "seeds": len(runs), "stable": verdict and verdict == "steady"}
     for measure in MEASURES:
         values = [run[measure] for run in runs]
         known = values and None not in values
         row[measure] = statistics.fmean(values) if known else None
         row[f"{measure}_ci95"] = interval(values) if known else None
-    return row
+    return row | {"verdict": verdict}
 
 
-def summarise_point(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
-    """The rows for one case at one load: the whole network, then each flow."""
-    runs = [outcome for outcome in outcomes if "error" not in outcome]
-    by_flow = {name: [run["flows"][name] for run in runs] for name in (runs[0]["flows"] if runs else ())}
-    rows = [_row(name, each, _is_stable(each)) for name, each in by_flow.items()]
-    verdicts = [row["stable"] for row in rows]
-    return [_row(ALL_FLOWS, runs, all(verdicts) if runs and None not in verdicts else None), *rows]
+def summarise_point(runs: Sequence[Outcome]) -> list[dict[str, Any]]:
+    """The rows for the finished runs of one case at one load: the whole network, then each flow."""
+    names = runs[0]["flows"] if runs else ()
+    return [_row(ALL_FLOWS, runs), *(_row(name, [run["flows"][name] for run in runs]) for name in names)]
 
 
 def whole_network(summary: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

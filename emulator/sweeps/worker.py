@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from collections import Counter
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,19 @@ from emulator.engines.emulation import Emulation
 from emulator.results.store import write_bundle
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle
 from emulator.scenario.loading import load_scenario
+from emulator.version import __version__
 from topologies.errors import OverlaylabError
 
 MEASURES = ("throughput", "arrival_rate", "drop_fraction", "mean_backlog", "mean_delay")
 FIGURES = ("arrived", "delivered", "dropped", "backlog", *MEASURES, "growing")
 
 Outcome = dict[str, Any]
-"""Either the FIGURES, and the same under "flows" for each flow; or "error"."""
+"""The worker's "version", and either "error" or the run: its FIGURES and "verdict", the same under "flows"
+for each flow, "drops" as [node, cause, packets], and the "engine"."""
 
 
 def run_task(bundle: Bundle, engine: str, load: float, seed: int) -> Outcome:
+    """Every release keeps this name and these arguments, so that a worker of any version can answer."""
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(sys.stderr):
         write_bundle(bundle, Path(folder))
         try:
@@ -31,6 +35,17 @@ def run_task(bundle: Bundle, engine: str, load: float, seed: int) -> Outcome:
             if emulation.engine.fault:
                 raise emulation.engine.fault
         except OverlaylabError as error:
-            return {"error": str(error).replace(folder + os.sep, "")}
-    flows = {name: {key: flow[key] for key in FIGURES} for name, flow in result["flows"].items()}
-    return {key: result[key] for key in FIGURES} | {"flows": flows}
+            return {"version": __version__, "error": str(error).replace(folder + os.sep, "")}
+    drops: Counter[tuple[str, str]] = Counter()
+    for drop in result["drops"]:
+        drops[drop["node"], drop["cause"]] += drop["packets"]
+    return _figures(result) | {
+        "flows": {name: _figures(flow) for name, flow in result["flows"].items()},
+        "drops": [[*where, packets] for where, packets in drops.items()],
+        "engine": engine,
+        "version": __version__,
+    }
+
+
+def _figures(measured: dict[str, Any]) -> dict[str, Any]:
+    return {key: measured[key] for key in (*FIGURES, "verdict")}

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support import COMMAND, ROOT, wait_for
 
-from emulator import InputError, load_sweep, run, sweep
+from emulator import InputError, __version__, load_sweep, run, sweep
 
 
 def test_rows_equal_single_runs_and_intervals_are_student_t(cli, tmp_path):
@@ -78,10 +78,19 @@ def test_failed_runs_are_recorded_and_the_rest_go_on(cli, tmp_path):
 
 def test_a_folder_holding_another_sweep_is_left_alone(tmp_path):
     settings = {"out": tmp_path, "slots": 10, "engine": "agents", "report": False, "workers": 1}
-    first = sweep("trap", **settings)
-    with pytest.raises(InputError, match="a different sweep"):
+    first = sweep("trap", seeds=2, **settings)
+    for other, reason in [
+        ({"seeds": 2, "overrides": {"channel.loss": 0.1}}, "other controllers, settings or files"),
+        ({"seeds": 1}, "also has seeds 2"),
+        ({"seeds": 2, "loads": [0.5]}, "also has loads 0.95"),
+    ]:
+        with pytest.raises(InputError, match=f"a different sweep.* {reason}"):
+            sweep("trap", **other, **settings)
+    assert load_sweep(tmp_path) == first == sweep("trap", seeds=2, **settings)
+    journal = tmp_path / "journal.jsonl"
+    journal.write_text(journal.read_text().replace(__version__, "9.0"))
+    with pytest.raises(InputError, match=f"9.0 began this sweep, and this is {__version__}"):
         sweep("trap", seeds=2, **settings)
-    assert load_sweep(tmp_path) == first == sweep("trap", **settings)
 
 
 ARGUMENTS = [

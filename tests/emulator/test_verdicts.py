@@ -1,6 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
+from support import ROOT, one_link
 
+from emulator import capacity, load_scenario, run, sweep
 from emulator.results.stability import growth, verdict
 
 SLOTS = np.arange(1, 401) * 250
@@ -55,3 +59,37 @@ def test_under_three_cycles_are_too_few_to_tell():
 )
 def test_a_verdict_shows_loss(grows, lost, expected):
     assert verdict(grows, lost) == expected
+
+
+SPREAD = ROOT / "tests/emulator/spread.toml"
+
+
+def test_an_overload_spread_over_462_flows_grows():
+    assert run(SPREAD, engine="compiled").verdict == "grows"
+
+
+def test_a_run_that_drops_most_packets_is_not_called_steady():
+    down = {"events": [{"slot": 560, "node": "a", "state": "down"}]}
+    result = run(one_link(1, arrivals="constant") | down, slots=2000)
+    assert result.drop_fraction == pytest.approx(0.72, abs=0.001)
+    assert result.verdict == result.flows["a->b"]["verdict"] == "loses"
+
+
+@pytest.mark.slow
+def test_the_limit_of_a_spread_load_is_near_the_capacity_or_pointed_out(tmp_path):
+    swept = sweep(SPREAD, out=tmp_path, find_limit=True, seeds=3, report=False)
+    (row,) = swept.limits
+    assert row["limit"] == pytest.approx(row["bound"], rel=0.025)
+    pointed_out = any("above the capacity" in warning for warning in swept.warnings)
+    assert pointed_out == row["above_bound"] == (row["limit"] > row["bound"])
+
+
+@pytest.mark.slow
+def test_five_percent_either_side_of_the_capacity_on_real_networks():
+    called_growing = {0.95: 0, 1.05: 0}
+    for name in ("sndlib/geant", "sndlib/abilene", "sndlib/polska", "sndlib/nobel-eu", "sndlib/janos-us"):
+        scenario = load_scenario(SPREAD, {"network.topology": f"topohub:{name}", "slots": 6000})
+        assert capacity(scenario).legacy == pytest.approx(1)
+        for load, seed in itertools.product(called_growing, range(1, 11)):
+            called_growing[load] += run(scenario, load=load, seed=seed, engine="compiled").growing
+    assert called_growing[1.05] >= 49 and called_growing[0.95] <= 1

@@ -1,0 +1,124 @@
+"""A finished sweep's tables, and the warnings that belong with them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from emulator.results.stability import TOO_SHORT
+from emulator.sweeps.bounds import Bound
+from emulator.sweeps.limit import Search
+from emulator.sweeps.plan import Case
+from emulator.sweeps.result import Rows, SweepResult
+from emulator.sweeps.runner import Point
+from emulator.sweeps.summary import summarise_point, whole_network
+from emulator.sweeps.worker import FIGURES, Outcome
+from emulator.version import __version__
+from topologies.errors import some
+
+
+def tabulate(
+    cases: Sequence[Case],
+    outcomes: Mapping[Point, Mapping[int, Outcome]],
+    bounds: Sequence[Bound | None],
+    searches: Sequence[Search],
+    settings: dict[str, Any],
+    notes: Sequence[str],
+) -> SweepResult:
+    runs: Rows = []
+    flows: Rows = []
+    summary: Rows = []
+    drops: Rows = []
+    floors: dict[Point, float | None] = {}
+    for (number, load), by_seed in outcomes.items():
+        case, bound = cases[number], bounds[number]
+        point = {"case": number, **case.labels, "load": load}
+        finished = [outcome for outcome in by_seed.values() if "error" not in outcome]
+        for index, row in enumerate(summarise_point(finished)):
+            beside = {
+                "bound": bound.load if bound else None,
+                "verdict": row.pop("verdict"),
+                "least_delay": None if index else floors.get((number, load)),
+                "slot_ms": case.scenario.settings.network.slot_ms,
+            }
+            summary.append(point | row | beside)
+        drops += [point | row for row in _mean_drops(finished)]
+        for seed, outcome in by_seed.items():
+            run = point | {"seed": seed}
+            figures = {key: outcome.get(key) for key in (*FIGURES, "error", "verdict", "version")}
+            runs.append(run | {"engine": outcome.get("engine", case.engine)} | figures)
+            flows += [run | {"flow": name} | each for name, each in outcome.get("flows", {}).items()]
+    warnings = [note for case in cases for note in case.scenario.run_notes]
+    warnings += [*notes, *_run_warnings(runs, summary), *_bound_warnings(cases, bounds, searches, summary)]
+    return SweepResult(
+        version=__version__,
+        scenario=cases[0].scenario.name,
+        varied=[key for key in cases[0].labels if key != "controller"],
+        settings=settings,
+        failed=sum(bool(run["error"]) for run in runs),
+        warnings=list(dict.fromkeys(warnings)),
+        runs=runs,
+        flows=flows,
+        summary=summary,
+        limits=[{"case": n, **cases[n].labels, **search.row()} for n, search in enumerate(searches)],
+        drops=drops,
+    )
+
+
+def _mean_drops(runs: Sequence[Outcome]) -> Rows:
+    totals: Counter[tuple[str, str]] = Counter()
+    for run in runs:
+        for node, cause, packets in run["drops"]:
+            totals[node, cause] += packets
+    return [
+        {"node": node, "cause": cause, "packets": packets / len(runs)}
+        for (node, cause), packets in sorted(totals.items())
+    ]
+
+
+def _run_warnings(runs: Rows, summary: Rows) -> list[str]:
+    warnings = []
+    if errors := [run["error"] for run in runs if run["error"]]:
+        warnings.append(
+            f"{len(errors)} of {len(runs)} runs failed; runs.csv has each cause. The first: {errors[0]}"
+        )
+    if any(row["seeds"] and row["stable"] is None for row in summary):
+        warnings.append(f"the runs are too short: {TOO_SHORT}")
+    if older := [run["version"] for run in runs if run["version"] not in (None, __version__)]:
+        warnings.append(
+            f"{len(older)} of {len(runs)} runs were kept from overlaylab {older[0]}, which gave the same "
+            "counts, but tested growth only by flow and did not list drops; --force runs them again"
+        )
+    return warnings
+
+
+def _bound_warnings(
+    cases: Sequence[Case], bounds: Sequence[Bound | None], searches: Sequence[Search], summary: Rows
+) -> list[str]:
+    """A load that was called steady, though it is proven too high, is never shown in silence."""
+    highest = {row["case"]: row["load"] for row in whole_network(summary) if row["stable"]}
+    for number, search in enumerate(searches):
+        if search.row()["above_bound"]:
+            highest[number] = search.low
+    by_reason: dict[str, list[str]] = {}
+    for number, load in highest.items():
+        if (bound := bounds[number]) and bound.is_below(load):
+            name = ", ".join(str(label) for label in cases[number].labels.values() if label is not None)
+            figures = f"{name} at load {load:g}, against {bound.load:.4g}"
+            by_reason.setdefault(_why_above(cases[number]), []).append(figures)
+    return [
+        f"a load above the capacity seems to be carried ({some(found)}): {reason}"
+        for reason, found in by_reason.items()
+    ]
+
+
+def _why_above(case: Case) -> str:
+    scenario = case.scenario
+    if any(size is not None for size in scenario.network.buffers):
+        return (
+            "the capacity allows no loss, while a run may lose up to 1%, or be too short to fill its buffers"
+        )
+    if scenario.traffic.sequence is not None:
+        return "the capacity fits every matrix, while queues can hold a peak over until a quieter one"
+    if scenario.events:
+        return "the capacity ignores events, and slow growth needs more --slots to show"
+    return "it is not, but the backlog grows too slowly to show in these runs; raise --slots"

@@ -1,0 +1,156 @@
+"""One scenario under several controllers and settings, as a sweep or a comparison runs it."""
+
+import itertools
+import json
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from emulator.scenario.loading import Source, load_scenario, read_document, run_overrides
+from emulator.scenario.model import Document, Scenario
+from emulator.scenario.overrides import override, parse_value, plain_tables
+from emulator.scenario.schema import OverlaySettings
+from protocols.contract import Configurable
+from protocols.registry import _find, label, split_file
+from topologies.errors import InputError, at, some, unknown
+
+MAX_CASES = 1000
+_OWN_OPTION = {"load": "--loads", "seed": "--seeds", "overlay.controller": "--controllers"}
+_CHOSEN_BY = {"overlay": "controller", "underlay": "protocol"}  # the key whose choice reads a table's options
+
+
+class Variant(NamedTuple):
+    labels: dict[str, Any]  # the varied settings, then the controller; None for an option that it lacks
+    scenario: Scenario
+
+
+class _Controller(NamedTuple):
+    spec: Any  # None for the scenario's own
+    options: dict[str, Any]  # those written in brackets after its name
+
+
+def load_variants(
+    source: Source,
+    controllers: Sequence[Any],
+    vary: Mapping[str, Sequence[Any]],
+    fixed: Mapping[str, Any],
+    notes: list[str],
+) -> list[Variant]:
+    """Every variant is loaded now, so that a mistake stops the work before its first run."""
+    chosen = [_parse(each) for each in as_list(controllers)] or [_Controller(None, {})]
+    _check_size(vary, len(chosen))
+    document = read_document(source)
+    combinations = [
+        (plain_tables(dict(zip(vary, values, strict=True))), controller)
+        for *values, controller in itertools.product(*vary.values(), chosen)
+    ]
+    changes = [run_overrides({**fixed, **varied}, controller.spec) for varied, controller in combinations]
+    with at(document.origin):
+        for table, key in _CHOSEN_BY.items():
+            if len(chosen) > 1 if table == "overlay" else f"{table}.{key}" in vary:
+                _leave_out_foreign_options(document, changes, table, notes)
+    variants: list[Variant] = []
+    for (varied, controller), applied in zip(combinations, changes, strict=True):
+        own = {f"overlay.options.{name}": value for name, value in controller.options.items()}
+        labels = {key: cell(varied[key]) if key in applied and key not in own else None for key in varied}
+        scenario = load_scenario(source, applied | own)
+        labels["controller"] = _name(controller, scenario, chosen)
+        if labels not in [variant.labels for variant in variants]:
+            variants.append(Variant(labels, scenario))
+    return variants
+
+
+def as_list(values: Any) -> list[Any]:
+    """A Python caller may give one value where a list is expected."""
+    return list(values) if hasattr(values, "__iter__") and not isinstance(values, str) else [values]
+
+
+def cell(value: Any) -> Any:
+    """A setting as one cell of a table."""
+    if isinstance(value, str | int | float):
+        return value
+    return json.dumps(value, default=_describe) if isinstance(value, list | dict) else _describe(value)
+
+
+def describe_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys and their values, with any Python object replaced by its name."""
+    return dict(json.loads(json.dumps(plain_tables(dict(settings)), default=_describe)))
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, os.PathLike):
+        return str(os.fspath(value))
+    return label(value) if isinstance(value, type | Configurable) else str(value)
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that are outside brackets."""
+    items, depth = [""], 0
+    for piece in re.findall(r""""[^"]*"|.""", text, re.DOTALL):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and depth <= 0:
+            items.append("")
+        else:
+            items[-1] += piece
+    return [item.strip() for item in items if item.strip()]
+
+
+def _parse(controller: Any) -> _Controller:
+    """A name may bring its own options, as in `tucrl(truncation=10)`."""
+    match = isinstance(controller, str) and re.fullmatch(r"((?:.*\.py:)?[^(]+)\((.*)\)", controller.strip())
+    if not match:
+        return _Controller(controller, {})
+    options = {}
+    for item in split_list(match[2]):
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"{controller}: write a controller's options as name(key=value, key=value)")
+        options[name.strip()] = parse_value(value.strip())
+    return _Controller(match[1].strip(), options)
+
+
+def _check_size(vary: Mapping[str, Sequence[Any]], controllers: int) -> None:
+    for key, values in vary.items():
+        if key in _OWN_OPTION:
+            raise InputError(f"{key}: to vary this, use {_OWN_OPTION[key]}")
+        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"{key}: give a list of values")
+    if (count := math.prod(map(len, vary.values())) * controllers) > MAX_CASES:
+        raise InputError(f"{count:,} combinations of settings are more than the limit of {MAX_CASES:,}")
+
+
+def _leave_out_foreign_options(
+    document: Document, changes: list[dict[str, Any]], table: str, notes: list[str]
+) -> None:
+    """Each option goes to the controllers, or protocols, that take it. One that none takes is a mistake."""
+    keys = {key: key.split(".")[2] for key in changes[0] if key.startswith(f"{table}.options.")}
+    if not keys:
+        return
+    role, takes = _CHOSEN_BY[table], {}
+    for each in changes:
+        spec = override(document.tables, each)[table].get(role, OverlaySettings().controller)
+        found = _find(spec, document.folder, table == "overlay") if isinstance(spec, str) else spec
+        takes[label(spec)] = set(found.Options.model_fields) if hasattr(found, "Options") else set()
+        for key, option in keys.items():
+            if option not in takes[label(spec)]:
+                del each[key]
+    for key, option in keys.items():
+        lacking = [name for name, options in takes.items() if option not in options]
+        if not any(key in each for each in changes):
+            raise InputError(f"{key}: {unknown('option', option, sorted(set().union(*takes.values())))}")
+        if lacking:
+            notes.append(f"{key} is left out where the {role} has no such option: {some(lacking)}")
+
+
+def _name(controller: _Controller, scenario: Scenario, everyone: list[_Controller]) -> str:
+    """The controller's name in results, with as much added as tells it from the others."""
+    spec, options, name = *controller, scenario.controller_name
+    if any(other.spec != spec and label(other.spec) == name for other in everyone):
+        if split_file(spec):  # files of one name in different folders
+            name = spec
+        elif isinstance(spec, Configurable):
+            options = spec.options.model_dump(exclude_defaults=True)
+    listed = ", ".join(f"{key}={cell(value)}" for key, value in options.items())
+    return f"{name}({listed})" if listed else name
