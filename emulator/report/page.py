@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.analysis import bounds
 from emulator.files import StrPath, claim_file, intact, read_versioned, write_file
-from emulator.report import replay, tables
+from emulator.report import replay, tables, wording
 from emulator.results import store
 from emulator.results.result import Result
 from emulator.scenario.bundle import SCENARIO_FILE, digest
@@ -147,7 +147,7 @@ def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
         ("Load", f"{result.load:g}", capacity),
         (
             "Delivered",
-            tables.share(result.throughput, result.arrival_rate),
+            wording.share(result.throughput, result.arrival_rate),
             f"{tables.number(result.throughput)} packets a slot; {tables.number(result.arrival_rate)} arrive",
         ),
         (
@@ -159,7 +159,7 @@ def _headlines(result: Result, folder: Path) -> list[tuple[str, str, str]]:
         ),
         (
             "Backlog",
-            tables.trend(result.growing),
+            wording.verdict(result.verdict),
             f"mean {tables.number(result.mean_backlog)} packets; {verdict}",
         ),
     ]

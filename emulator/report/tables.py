@@ -1,14 +1,21 @@
 """Results as tables of text, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from emulator.report.wording import NOTHING, DelayUnit, estimate, link_names, percent, share, verdict
+from emulator.report.wording import describe_run as describe_run
+from emulator.report.wording import describe_settings as describe_settings
+from emulator.report.wording import number as number
 from emulator.results.result import Result
 from emulator.results.stability import TOO_SHORT
 from emulator.sweeps.result import SweepResult
 from emulator.sweeps.summary import whole_network
 
-_ESTIMATE = "The delay estimate is mean backlog over throughput, so it counts stuck packets too."
+ESTIMATE = "The delay estimate is mean backlog over throughput, so it counts stuck packets too."
+
+Row = Mapping[str, Any]
 
 
 class Table(NamedTuple):
@@ -18,96 +25,169 @@ class Table(NamedTuple):
     labels: int = 1  # how many columns on the left hold names, not numbers
 
 
-def number(value: float | None) -> str:
-    if value is None:
-        return "–"
-    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 1000 else f"{value:,.2f}"
+def _table(rows: Sequence[Mapping[str, str]], notes: Iterable[str] = (), labels: int = 1) -> Table:
+    """Each row maps the same headings to its cells."""
+    columns = list(rows[0]) if rows else []
+    return Table(columns, [list(row.values()) for row in rows], "\n".join(filter(None, notes)), labels)
 
 
-def share(part: float, whole: float) -> str:
-    return f"{part / whole:.1%}" if whole else "–"
+def _delays(figures: Row, unit: DelayUnit, measured: bool) -> dict[str, str]:
+    """`measured` is whether the engine kept the packets' real ages."""
+    suffix = " (ms)" * bool(unit.slot_ms)
+    if not measured:
+        return {f"delay estimate{suffix}": unit.show(figures["mean_delay"])}
+    ages = figures["packet_delay"] or {}
+    return {
+        heading: unit.show(ages.get(key))
+        for heading, key in ((f"mean delay{suffix}", "mean"), ("median", "median"), ("p99", "p99"))
+    }
 
 
-def trend(growing: bool | None) -> str:
-    return {True: "grows", False: "steady", None: "too short"}[growing]
-
-
-def describe_run(result: Result) -> str:
-    warmup = f" ({result.warmup:,} of them warm-up)" if result.warmup else ""
-    facts = [f"load {result.load:g}", f"seed {result.seed}", f"{result.slots:,} slots{warmup}"]
-    facts += [f"message {fault} {value:g}" for fault, value in result.channel.items() if value]
-    facts += [f"{len(result.events):,} event(s)"] * bool(result.events)
-    return ", ".join([*facts, f"{result.engine} engine"])
+def _too_short(unjudged: bool) -> str:
+    return f"Too short: {TOO_SHORT}." * unjudged
 
 
 def flow_table(result: Result, most: int) -> Table:
-    def row(name: str, figures: Mapping[str, Any]) -> list[str]:
-        ages = figures["packet_delay"] or {"mean": figures["mean_delay"], "median": None, "p99": None}
-        values = [figures["arrival_rate"], figures["throughput"], ages["mean"], ages["median"], ages["p99"]]
-        return [name, *map(number, values), number(figures["backlog"]), trend(figures["growing"])]
-
-    names, caption = list(result.flows), "Rates in packets per slot; delays in slots."
+    unit, measured = DelayUnit(result.slot_ms), result.engine != "compiled"
+    names, note = list(result.flows), f"Rates in packets per slot; delays in {unit.name}."
     if len(names) > most:
-        names = sorted(names, key=lambda name: -result.flows[name]["mean_backlog"])[:most]
-        caption += f" These are the {most} of {len(result.flows):,} flows with most backlog."
-    rows = [row(name, result.flows[name]) for name in names]
-    if result.growing is None:
-        caption += f"\nToo short: {TOO_SHORT}."
-    delay = "mean delay"
-    if result.engine == "compiled":
-        delay, caption = "delay estimate", f"{caption}\n{_ESTIMATE}"
-    kind = "flow" if result.queues == "per-flow" else "flows to"
-    columns = [kind, "arrivals", "throughput", delay, "median", "p99", "backlog", "trend"]
-    return Table(columns, [*rows, row("(all)", result.as_dict())] if rows[1:] else rows, caption)
+        names = worst_flows(result)[:most]
+        worst = "loss, then backlog" if result.dropped else "backlog"
+        note += f" These are the {most} of {len(result.flows):,} flows with most {worst}."
+    chosen = [(name, result.flows[name]) for name in names] + [("(all)", result.as_dict())] * bool(names[1:])
+    rows = [
+        {
+            "flow" if result.queues == "per-flow" else "flows to": name,
+            "arrivals": number(figures["arrival_rate"]),
+            "throughput": number(figures["throughput"]),
+            **({"loss": percent(figures["drop_fraction"])} if result.dropped else {}),
+            **_delays(figures, unit, measured),
+            "backlog": number(figures["backlog"]),
+            "verdict": verdict(figures["verdict"]),
+        }
+        for name, figures in chosen
+    ]
+    return _table(rows, [note, _too_short(result.growing is None), ESTIMATE * (not measured)])
+
+
+def worst_flows(result: Result) -> list[str]:
+    flows = result.flows
+    return sorted(flows, key=lambda name: (-flows[name]["drop_fraction"], -flows[name]["mean_backlog"]))
 
 
 def link_table(result: Result, most: int) -> Table:
-    busiest = sorted(result.links, key=lambda link: -link["utilisation"])[:most]
+    named = zip(link_names(result), result.links, strict=True)
+    unit, slow = DelayUnit(result.slot_ms), any(link.get("latency") for link in result.links)
     rows = [
-        [
-            each["from"],
-            each["to"],
-            f"{each['capacity']:g}",
-            number(each["sent"]),
-            f"{each['utilisation']:.0%}",
-        ]
-        for each in busiest
+        {
+            "link": name,
+            "capacity": f"{link['capacity']:g}",
+            **({f"latency ({unit.name})": unit.show(link["latency"])} if slow else {}),
+            "packets sent": number(link["sent"]),
+            "use": f"{link['utilisation']:.0%}",
+        }
+        for name, link in sorted(named, key=lambda pair: -pair[1]["utilisation"])[:most]
     ]
-    return Table(["from", "to", "capacity", "sent", "use"], rows, labels=2)
+    return _table(rows, ["Capacity is in packets per slot, and use is measured after the warm-up."])
+
+
+def drop_table(result: Result | SweepResult, most: int) -> Table:
+    """Where packets were dropped, and why."""
+    if isinstance(result, SweepResult):
+        worst = sorted(result.drops, key=lambda row: -row["packets"])[:most]
+        labels = [*result.varied, "controller"]
+        rows = [
+            [*_labels(result, row), row["node"], row["cause"], f"{row['load']:g}", number(row["packets"])]
+            for row in result.drops
+            if row in worst
+        ]
+        note = "Packets in a run, as a mean over the seeds." + _cut(len(rows), len(result.drops))
+        return Table([*labels, "node", "cause", "load", "dropped"], rows, note, len(labels) + 2)
+    packets: Counter[tuple[str, str]] = Counter()
+    for drop in result.drops:
+        packets[drop["node"], drop["cause"]] += drop["packets"]
+    rows = [[*place, number(lost), share(lost, result.dropped)] for place, lost in packets.most_common(most)]
+    note = "Packets over the whole run." + _cut(len(rows), len(packets))
+    return Table(["node", "cause", "dropped", "of all drops"], rows, note, labels=2)
+
+
+def _cut(shown: int, found: int) -> str:
+    return f" These are the largest {shown} of {found:,} counts." * (found > shown)
+
+
+def comparison_table(comparison: Any) -> Table:
+    results: Mapping[str, Result] = comparison.results
+    measured = all(result.engine != "compiled" for result in results.values())
+    loses = any(result.dropped for result in results.values())
+    unit = DelayUnit(next(iter(results.values())).slot_ms)
+    rows = [
+        {
+            "controller": label,
+            "delivered": share(result.throughput, result.arrival_rate),
+            **({"loss": percent(result.drop_fraction)} if loses else {}),
+            **_delays(result.as_dict(), unit, measured),
+            "backlog": number(result.backlog),
+            "verdict": verdict(result.verdict),
+        }
+        for label, result in results.items()
+    ]
+    note = f"Delivered is throughput over arrivals, after the warm-up; delays are in {unit.name}."
+    unjudged = any(result.growing is None for result in results.values())
+    return _table(rows, [note, _too_short(unjudged), ESTIMATE * (not measured)])
+
+
+def _labels(result: SweepResult, row: Row) -> list[str]:
+    return [NOTHING if row[key] is None else str(row[key]) for key in (*result.varied, "controller")]
+
+
+def sweep_unit(rows: Sequence[Row]) -> str:
+    """Cases may differ in the length of a slot. They are compared in milliseconds if all of them give it."""
+    return "ms" if all(row.get("slot_ms") for row in rows) else "slots"
 
 
 def sweep_table(result: SweepResult) -> Table:
-    def estimate(row: Mapping[str, Any], measure: str) -> str:
-        error = row[f"{measure}_ci95"]
-        return number(row[measure]) + ("" if error is None else f" ± {number(error)}")
+    points, labels = whole_network(result.summary), [*result.varied, "controller"]
+    unit, loses = sweep_unit(points), any(row["drop_fraction"] for row in points)
 
-    labels = [*result.varied, "controller"]
+    def measure(row: Row, name: str, factor: float = 1) -> str:
+        return estimate(*(value and value * factor for value in (row[name], row[f"{name}_ci95"])))
+
     rows = [
         [
-            *(str(row[key]) for key in labels),
+            *_labels(result, row),
             f"{row['load']:g}",
-            *(estimate(row, measure) for measure in ("throughput", "mean_backlog", "mean_delay")),
-            {True: "yes", False: "no", None: "too short" if row["seeds"] else "failed"}[row["stable"]],
+            measure(row, "throughput"),
+            *[measure(row, "drop_fraction", 100) if row["drop_fraction"] != 0 else "0"] * loses,
+            measure(row, "mean_backlog"),
+            measure(row, "mean_delay", row["slot_ms"] if unit == "ms" else 1),
+            verdict(row.get("verdict")) if row["seeds"] else "failed",
         ]
-        for row in whole_network(result.summary)
+        for row in points
     ]
-    columns = [*labels, "load", "throughput", "backlog", "delay estimate", "stable"]
-    return Table(
-        columns,
-        rows,
-        f"Means over the seeds, with 95% intervals where there are several.\n{_ESTIMATE}",
-        len(labels),
-    )
+    delay = "delay estimate" + " (ms)" * (unit == "ms")
+    columns = [*labels, "load", "throughput", *["loss (%)"] * loses, "backlog", delay, "verdict"]
+    several = any(row["seeds"] > 1 for row in points)
+    note = "Means over the seeds, with 95% intervals. " * several
+    note += f"Throughput in packets per slot; delays in {unit}."
+    return Table(columns, rows, f"{note}\n{ESTIMATE}", len(labels))
 
 
 def limit_table(result: SweepResult) -> Table:
-    labels = [*result.varied, "controller"]
+    labels, limits = [*result.varied, "controller"], result.limits
     rows = [
         [
-            *(str(row[key]) for key in labels),
-            *("–" if row[key] is None else f"{row[key]:.3f}" for key in ("limit", "unstable_at")),
+            *_labels(result, row),
+            *(NOTHING if row[key] is None else f"{row[key]:.3f}" for key in ("limit", "unstable_at")),
             f"{'' if row['exact'] else 'at most '}{row['bound']:.3f}",
         ]
-        for row in result.limits
+        for row in limits
     ]
-    return Table([*labels, "largest stable load", "unstable at", "capacity"], rows, labels=len(labels))
+    notes, by_loss = [], [row.get("criterion") == "loss" for row in limits]
+    if any(by_loss):
+        notes.append("With finite buffers, the limit is the load at which loss passes 1%.")
+    for cells, row in zip(rows, limits, strict=True):
+        cells[len(labels)] += " *" * bool(row.get("above_bound"))
+    if any(row.get("above_bound") for row in limits):
+        notes.append("* Above the capacity: a run of this length cannot show so slight an overload.")
+    found = ["largest load", "fails at"] if any(by_loss) else ["largest stable load", "unstable at"]
+    return Table([*labels, *found, "capacity"], rows, "\n".join(notes), len(labels))

@@ -1,6 +1,7 @@
 """Figures as text, the same in the terminal and on the page."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -79,6 +80,23 @@ class DelayUnit(NamedTuple):
 
     def show(self, slots: float | None) -> str:
         return number(None if slots is None else self.of(slots))
+
+
+def link_members(result: Result) -> list[int]:
+    """Each link's place among those parallel to it, from 0."""
+    seen: Counter[tuple[str, str]] = Counter()
+    members = []
+    for link in result.links:
+        members.append(seen[link["from"], link["to"]])
+        seen[link["from"], link["to"]] += 1
+    return members
+
+
+def link_names(result: Result) -> list[str]:
+    return [
+        f"{link['from']}->{link['to']}" + f" #{member + 1}" * bool(member)
+        for link, member in zip(result.links, link_members(result), strict=True)
+    ]
 
 
 def run_facts(result: Result) -> list[str]:
