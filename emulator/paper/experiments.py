@@ -12,8 +12,8 @@ from emulator.report.run_plots import dropped_so_far
 from emulator.report.style import chart, legend, line_styles, logarithmic
 from emulator.results.result import Result
 from emulator.running import run
+from emulator.sweeping import sweep
 from emulator.sweeps.summary import whole_network
-from emulator.sweeps.sweeping import sweep
 
 Lines = dict[str, tuple[Sequence[float], Sequence[float]]]
 

@@ -8,6 +8,7 @@ from emulator.report.wording import NOTHING, DelayUnit, estimate, link_names, pe
 from emulator.report.wording import describe_run as describe_run
 from emulator.report.wording import describe_settings as describe_settings
 from emulator.report.wording import number as number
+from emulator.results.comparison import Comparison
 from emulator.results.result import Result
 from emulator.results.stability import TOO_SHORT
 from emulator.sweeps.result import SweepResult
@@ -115,8 +116,8 @@ def _cut(shown: int, found: int) -> str:
     return f" These are the largest {shown} of {found:,} counts." * (found > shown)
 
 
-def comparison_table(comparison: Any) -> Table:
-    results: Mapping[str, Result] = comparison.results
+def comparison_table(comparison: Comparison) -> Table:
+    results = comparison.results
     measured = all(result.engine != "compiled" for result in results.values())
     loses = any(result.dropped for result in results.values())
     unit = DelayUnit(next(iter(results.values())).slot_ms)
@@ -142,7 +143,7 @@ def _labels(result: SweepResult, row: Row) -> list[str]:
 
 def sweep_unit(rows: Sequence[Row]) -> str:
     """Cases may differ in the length of a slot. They are compared in milliseconds if all of them give it."""
-    return "ms" if all(row.get("slot_ms") for row in rows) else "slots"
+    return "ms" if all(row["slot_ms"] for row in rows) else "slots"
 
 
 def sweep_table(result: SweepResult) -> Table:
@@ -160,7 +161,7 @@ def sweep_table(result: SweepResult) -> Table:
             *[measure(row, "drop_fraction", 100) if row["drop_fraction"] != 0 else "0"] * loses,
             measure(row, "mean_backlog"),
             measure(row, "mean_delay", row["slot_ms"] if unit == "ms" else 1),
-            verdict(row.get("verdict")) if row["seeds"] else "failed",
+            verdict(row["verdict"]) if row["seeds"] else "failed",
         ]
         for row in points
     ]
@@ -182,12 +183,12 @@ def limit_table(result: SweepResult) -> Table:
         ]
         for row in limits
     ]
-    notes, by_loss = [], [row.get("criterion") == "loss" for row in limits]
+    notes, by_loss = [], [row["criterion"] == "loss" for row in limits]
     if any(by_loss):
         notes.append("With finite buffers, the limit is the load at which loss passes 1%.")
     for cells, row in zip(rows, limits, strict=True):
-        cells[len(labels)] += " *" * bool(row.get("above_bound"))
-    if any(row.get("above_bound") for row in limits):
+        cells[len(labels)] += " *" * bool(row["above_bound"])
+    if any(row["above_bound"] for row in limits):
         notes.append("* Above the capacity: a run of this length cannot show so slight an overload.")
     found = ["largest load", "fails at"] if any(by_loss) else ["largest stable load", "unstable at"]
     return Table([*labels, *found, "capacity"], rows, "\n".join(notes), len(labels))

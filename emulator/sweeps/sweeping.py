@@ -1,3 +1,0 @@
-from emulator.sweeping import sweep
-
-__all__ = ["sweep"]
