@@ -1,28 +1,29 @@
 """The largest load that a network can carry with none, some or all of its nodes controlled."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
-
-from emulator.analysis.program import LOAD, FlowProgram, declared_services
+from emulator.analysis.caveats import ignored_notes, inexact_notes
+from emulator.analysis.demands import Bound, Demands, all_demands, largest_load
+from emulator.analysis.floor import Floor, rounded
+from emulator.analysis.program import FlowProgram, service_table
+from emulator.analysis.solver import Clock, Progress
 from emulator.scenario.loading import Source, load_scenario
 from emulator.scenario.model import Scenario
-from protocols.contract import Service
-from topologies.errors import InputError, OverlaylabError, some
+from topologies.errors import InputError, OverlaylabError
 
 FORMAT = 1
-_NO_TRAFFIC = 1e-100  # dividing by less would overflow
+TIME_LIMIT = 60.0
 _QUICK_SECONDS = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Capacity:
-    """The largest `load` with no, the overlay's and all nodes controlled.
+    """The largest `load` with no, the overlay's and all nodes controlled; see docs/capacity.md.
 
-    Unless `exact`, the figures are upper bounds. `bottlenecks` names, for each of the three,
-    the links (or under one-link, nodes) that set it.
+    They are `exact` if `gap` is 0 and the services that the protocols declare describe them fully.
     """
 
     format: int = FORMAT
@@ -30,39 +31,107 @@ class Capacity:
     overlay: float
     full: float
     exact: bool
+    gap: float = 0.0
+    upper: dict[str, float] = field(default_factory=dict)
+    least_delay: float | None = None
+    delay_gap: float = 0.0
+    worst_matrix: dict[str, str] | None = None
     bottlenecks: dict[str, list[str]]
     warnings: list[str]
 
 
-class Bound(NamedTuple):
-    load: float
-    bottlenecks: list[str]
-    inexact: set[int]
-
-
 def capacity(
-    scenario: Source, *, overrides: Mapping[str, Any] | None = None, time_limit: float | None = None
+    scenario: Source,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    progress: Progress | None = None,
 ) -> Capacity:
-    """Solve three linear programs, each within `time_limit` seconds. Events are ignored."""
+    """Where `time_limit` seconds in all are too few for the exact figures, give bounds and their `gap`."""
     loaded = load_scenario(scenario, overrides)
-    services = services_of(loaded)
-    cases = {"legacy": (), "overlay": loaded.overlay, "full": range(len(loaded.nodes))}
-    bounds = {name: largest_load(loaded, services, nodes, time_limit) for name, nodes in cases.items()}
-    inexact = set().union(*(bound.inexact for bound in bounds.values()))
+    clock, demands = Clock(time_limit, progress), growing_demands(loaded)
+    with clock.stopped():
+        table = service_table(loaded)
+    cases = {
+        "legacy": frozenset[int](),
+        "overlay": loaded.overlay,
+        "full": frozenset(range(len(loaded.nodes))),
+    }
+    solved: dict[frozenset[int], tuple[FlowProgram, Bound]] = {}
+    for name, share in (("legacy", 0.3), ("overlay", 0.45), ("full", 0.65)):
+        if cases[name] not in solved:
+            program = FlowProgram(table, cases[name])
+            solved[cases[name]] = program, largest_load(program, demands, clock.part(share))
+    bounds = _in_order({name: solved[nodes][1] for name, nodes in cases.items()})
+    gap, sequence = checked_gap(loaded, *bounds.values()), loaded.traffic.sequence
+    program, bound = solved[loaded.overlay]
+    floor = Floor(program, clock.part(0.4), bound.solution if sequence is None else None)
+    delay = floor.at(loaded.settings.load, clock.part(0.7))
+
+    inexact = set[int]().union(*(program.inexact for program, _ in solved.values()))
+    notes = inexact_notes(loaded, inexact) + ignored_notes(loaded)
+    if gap:
+        notes.append(
+            f"the exact figures are up to {percent(gap)} higher; a larger --time-limit may narrow that gap"
+        )
+    if delay and delay.gap:
+        notes.append(
+            f"the least delay is a lower bound, and the exact figure is up to {percent(delay.gap)} higher"
+        )
+    if not delay and bound.load < loaded.settings.load <= bound.upper:
+        notes.append("there is no least delay, since the load lies between the overlay's two bounds")
     return Capacity(
-        legacy=bounds["legacy"].load,
-        overlay=bounds["overlay"].load,
-        full=bounds["full"].load,
-        exact=not inexact,
-        bottlenecks={name: bound.bottlenecks for name, bound in bounds.items()},
-        warnings=loaded.notes + inexact_notes(loaded, inexact),
+        legacy=rounded(bounds["legacy"].load),
+        overlay=rounded(bounds["overlay"].load),
+        full=rounded(bounds["full"].load),
+        exact=not inexact and not gap,
+        gap=gap,
+        upper={name: rounded(each.upper) for name, each in bounds.items()},
+        least_delay=rounded(delay.least) if delay else None,
+        delay_gap=delay.gap if delay else 0.0,
+        worst_matrix=sequence and {name: sequence.labels[each.matrix] for name, each in bounds.items()},
+        bottlenecks={name: _bottlenecks(*solved[nodes]) for name, nodes in cases.items()},
+        warnings=loaded.notes + notes,
     )
 
 
-def inexact_notes(scenario: Scenario, inexact: set[int]) -> list[str]:
-    names = some([scenario.nodes[node] for node in sorted(inexact)])
-    note = f"the figures are upper bounds, since fixed splits and limits do not describe these nodes: {names}"
-    return [note] if inexact else []
+def _in_order(bounds: dict[str, Bound]) -> dict[str, Bound]:
+    """More control never carries less, so each figure's bounds also hold for its neighbours."""
+    loads, uppers = [each.load for each in bounds.values()], [each.upper for each in bounds.values()]
+    ordered = {}
+    for index, (name, bound) in enumerate(bounds.items()):
+        upper = min(uppers[index:])
+        ordered[name] = (
+            bound._replace(load=min(max(loads[: index + 1]), upper), upper=upper) if bound.gap else bound
+        )
+    return ordered
+
+
+def _bottlenecks(program: FlowProgram, bound: Bound) -> list[str]:
+    return list(dict.fromkeys(program.resources[resource] for resource in bound.solution.tight))
+
+
+def percent(gap: float) -> str:
+    """Rounded up, since it is a bound."""
+    return f"{math.ceil(gap * 10_000) / 100:g}%"
+
+
+def growing_demands(scenario: Scenario) -> Demands:
+    demands = all_demands(scenario)
+    if not demands.scaled.any():
+        raise InputError(
+            f"{scenario.document.origin}: no flow grows with the load, so there is no largest load"
+        )
+    return demands
+
+
+def checked_gap(scenario: Scenario, *bounds: Bound) -> float:
+    if math.isinf(gap := max(bound.gap for bound in bounds)):
+        raise OverlaylabError(
+            f"{scenario.document.origin}: time ran out before the flows with scaled = false were shown "
+            "to fit or not; give a larger --time-limit"
+        )
+    return gap
 
 
 def bound_if_quick(scenario: Scenario) -> Capacity | None:
@@ -75,48 +144,3 @@ def bound_if_quick(scenario: Scenario) -> Capacity | None:
 
 def applicable(bounds: Capacity, controller: str) -> float:
     return bounds.legacy if controller == "legacy" else bounds.overlay
-
-
-def services_of(scenario: Scenario) -> list[Service | None]:
-    if not any(flow.scaled and flow.rate > _NO_TRAFFIC for flow in scenario.traffic.flows):
-        raise InputError(
-            f"{scenario.document.origin}: no flow grows with the load, so there is no largest load"
-        )
-    return declared_services(scenario)
-
-
-def largest_load(
-    scenario: Scenario,
-    services: list[Service | None],
-    controlled: Collection[int],
-    time_limit: float | None = None,
-) -> Bound:
-    """The load is 0 if even the unscaled flows cannot be carried."""
-    from scipy.optimize import linprog
-
-    program = FlowProgram(scenario, services, controlled)
-    if not program.limits.bounds:
-        return Bound(0.0, [], program.inexact)
-    objective = np.zeros(program.variables)
-    objective[LOAD] = -1
-    solution = linprog(
-        objective,
-        program.limits.matrix(program.variables),
-        program.limits.bounds,
-        program.balance.matrix(program.variables),
-        program.balance.bounds,
-        method="highs-ipm",  # simplex stalls on these highly degenerate programs
-        options={"time_limit": time_limit} if time_limit else {},
-    )
-    if solution.status == 2:
-        return Bound(0.0, [], program.inexact)
-    if not solution.success:
-        raise OverlaylabError(f"{scenario.document.origin}: the capacity was not found: {solution.message}")
-    keys: list[Any] = list(program.limits.numbers)
-    binding = sorted(keys[row][:2] for row in np.flatnonzero(solution.ineqlin.marginals < -1e-9))
-    names = [
-        f"node {scenario.nodes[n]}" if kind == "node" else scenario.network.links[n].name
-        for kind, n in binding
-    ]
-    load = float(f"{max(0.0, solution.x[LOAD]) * program.load_unit:.9g}")
-    return Bound(load, list(dict.fromkeys(names)), program.inexact)

@@ -1,31 +1,34 @@
-"""Which nodes to upgrade: the flow program with a yes-or-no variable for each node."""
+"""Which nodes to upgrade: a greedy choice first, and then a search for the best one while time lasts."""
 
-import os
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from emulator.analysis.bounds import FORMAT, inexact_notes, largest_load, services_of
-from emulator.analysis.program import LOAD, FlowProgram
+from emulator.analysis.bounds import FORMAT, TIME_LIMIT, checked_gap, growing_demands, percent
+from emulator.analysis.caveats import ignored_notes, inexact_notes
+from emulator.analysis.demands import Bound, largest_load
+from emulator.analysis.floor import rounded
+from emulator.analysis.greedy import upgrade_order
+from emulator.analysis.loads import CLOSE_ENOUGH, worth_solving
+from emulator.analysis.program import FlowProgram, service_table
+from emulator.analysis.solver import Clock, Progress
+from emulator.analysis.switches import TOLERANCE, best_switches
 from emulator.scenario.loading import Source, load_scenario
+from emulator.scenario.model import Scenario
 from topologies.errors import InputError
-
-_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
-    """Upgrading `nodes` carries `load`. If `optimal`, no choice is better. `exact` is as in Capacity."""
+    """Upgrading `nodes` carries `load`. If `optimal`, no choice is better. The rest is as in Capacity."""
 
     format: int = FORMAT
     nodes: list[str]
     load: float
     optimal: bool
     exact: bool
+    gap: float = 0.0
+    worst_matrix: str | None = None
     legacy: float
     full: float
     warnings: list[str]
@@ -35,96 +38,125 @@ def place(
     scenario: Source,
     *,
     budget: int | None = None,
-    time_limit: float = 60.0,
+    time_limit: float = TIME_LIMIT,
     overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
 ) -> Placement:
     """The best `budget` nodes or, without a budget, the fewest that carry as much as full control.
 
-    The search stops after `time_limit` seconds. The scenario's own overlay is ignored.
+    It takes about `time_limit` seconds at most. The scenario's own overlay is ignored.
     """
     if budget is not None and budget < 0:
         raise InputError(f"the budget must not be negative, but is {budget}")
-    if not time_limit > 0:
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
-    loaded = load_scenario(scenario, overrides)
-    services, everyone = services_of(loaded), range(len(loaded.nodes))
-    legacy, full = (largest_load(loaded, services, nodes) for nodes in ((), everyone))
-    chosen: list[int] = []
-    promised, optimal = legacy.load, True
-    if budget != 0 and legacy.load < full.load * (1 - _TOLERANCE):
-        chosen, promised, optimal = _search(
-            FlowProgram(loaded, services, (), everyone), budget, full.load, time_limit
-        )
-    bound = largest_load(loaded, services, chosen)
-    if budget is not None and optimal:  # a budget is a ceiling: leave out the nodes that add nothing
-        for node in list(chosen):
-            fewer = [other for other in chosen if other != node]
-            if (without := largest_load(loaded, services, fewer)).load >= bound.load * (1 - _TOLERANCE):
-                chosen, bound = fewer, without
-    optimal = optimal and bound.load >= promised * (1 - 100 * _TOLERANCE)
-    doubts = inexact_notes(loaded, bound.inexact)
-    if bound.inexact:
+    clock = Clock(time_limit, progress)
+    with clock.stopped():
+        loaded = load_scenario(scenario, overrides)
+        planner = _Planner(loaded, budget, clock)
+    choice, optimal = planner.choose()
+    legacy, full, sequence = planner.legacy.bound, planner.full.bound, loaded.traffic.sequence
+    gap, doubts = checked_gap(loaded, legacy, choice.bound, full), inexact_notes(loaded, choice.inexact)
+    if choice.inexact:
         doubts.append("such a node may route better here than it really does, so upgrading it may still pay")
     if not optimal:
         doubts.append(f"not proven optimal within {time_limit:g} s; a larger --time-limit may do better")
+    if gap:
+        doubts.append(f"the exact loads are up to {percent(gap)} higher")
     return Placement(
-        nodes=[loaded.nodes[node] for node in chosen],
-        load=bound.load,
-        optimal=optimal and not bound.inexact,
-        exact=not bound.inexact,
-        legacy=legacy.load,
-        full=full.load,
-        warnings=loaded.notes + doubts,
+        nodes=[loaded.nodes[node] for node in sorted(choice.nodes)],
+        load=rounded(choice.bound.load),
+        optimal=optimal and not choice.inexact,
+        exact=not choice.inexact and not gap,
+        gap=gap,
+        worst_matrix=sequence and sequence.labels[choice.bound.matrix],
+        legacy=rounded(legacy.load),
+        full=rounded(max(full.load, choice.bound.load)),
+        warnings=loaded.notes + doubts + ignored_notes(loaded),
     )
 
 
-def _search(
-    program: FlowProgram, budget: int | None, full: float, seconds: float
-) -> tuple[list[int], float, bool]:
-    """The chosen nodes, the load that the solver credits them with, and whether it finished."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
+class _Choice(NamedTuple):
+    nodes: list[int]
+    bound: Bound  # over every matrix
+    inexact: set[int]
 
-    size, target = program.variables, full / program.load_unit
-    switches, lower, upper = np.zeros(size), np.zeros(size), np.full(size, np.inf)
-    switches[list(program.switches.values())] = upper[list(program.switches.values())] = 1
-    upper[LOAD] = target
-    constraints = [
-        LinearConstraint(program.limits.matrix(size), ub=program.limits.bounds),
-        LinearConstraint(program.balance.matrix(size), program.balance.bounds, program.balance.bounds),
-    ]
-    if budget is None:
-        objective, lower[LOAD] = switches, target * (1 - _TOLERANCE)
-    else:
-        objective = np.zeros(size)
-        objective[LOAD] = -1 / target
-        constraints.append(LinearConstraint(switches, ub=budget))
-    with _stdout_silenced():
-        solution = milp(
-            objective,
-            integrality=switches,
-            bounds=Bounds(lower, upper),
-            constraints=constraints,
-            options={"time_limit": seconds, "mip_rel_gap": _TOLERANCE},
+    def matches(self, other: "_Choice") -> bool:
+        """Whether it carries as much, as far as the two were worked out."""
+        slack = CLOSE_ENOUGH if self.bound.gap or other.bound.gap else TOLERANCE
+        return self.bound.load >= other.bound.load * (1 - slack)
+
+
+class _Planner:
+    def __init__(self, scenario: Scenario, budget: int | None, clock: Clock) -> None:
+        self.budget, self.clock, self.everyone = budget, clock, range(len(scenario.nodes))
+        self.demands, self.table = growing_demands(scenario), service_table(scenario)
+
+    def choose(self) -> tuple[_Choice, bool]:
+        """The choice, and whether it is proven best."""
+        clock = self.clock
+        self.legacy, self.full = (
+            self._check((), clock.part(0.1)),
+            self._check(self.everyone, clock.part(0.25)),
         )
-    if solution.x is None:
-        return (
-            list(program.switches) if budget is None else [],
-            0.0,
-            solution.status == 2 and budget is not None,
-        )
-    chosen = [node for node, switch in program.switches.items() if solution.x[switch] > 0.5]
-    return chosen, float(solution.x[LOAD] * program.load_unit), solution.status == 0
+        if self.budget == 0 or self._is_full(self.legacy):
+            return self.legacy, True
+        program = FlowProgram(self.table, (), self.everyone)
+        # An integer program solves many linear ones, and HiGHS overruns its limit on large ones.
+        searchable = worth_solving(program, clock.part(0.05))
+        choice = self._greedy(program, clock.part(0.4 if searchable else 1.0))
+        if self._is_full(choice) and (self.budget is not None or len(choice.nodes) == 1):
+            return choice, True
+        return self._search(program, choice) if searchable else (choice, False)
 
+    def _check(self, nodes: Collection[int], clock: Clock) -> _Choice:
+        program = FlowProgram(self.table, nodes)
+        return _Choice(list(nodes), largest_load(program, self.demands, clock), program.inexact)
 
-@contextmanager
-def _stdout_silenced() -> Iterator[None]:
-    """HiGHS sometimes prints a debugging line from C, which would spoil `--json`."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+    def _is_full(self, choice: _Choice) -> bool:
+        return choice.bound.load >= self.full.bound.upper * (1 - TOLERANCE)
+
+    def _greedy(self, program: FlowProgram, clock: Clock) -> _Choice:
+        scaled, fixed = self.demands.scaled[:, self.legacy.bound.matrix], self.demands.fixed
+        most = len(self.everyone) if self.budget is None else self.budget
+        order = upgrade_order(program, program.demand(scaled), program.demand(fixed), most, clock.part(0.5))
+        if self.budget is not None:
+            choice = self._check(order[:most], clock.part(0.7))
+            return self._trimmed(choice, choice, clock)
+        too_few, choice = 0, self.full._replace(nodes=order)
+        while len(choice.nodes) - too_few > 1 and clock.left:
+            size = (too_few + len(choice.nodes)) // 2
+            if (shorter := self._check(order[:size], clock.part(0.2))).matches(self.full):
+                choice = shorter
+            else:
+                too_few = size
+        return self._trimmed(choice, self.full, clock)
+
+    def _trimmed(self, choice: _Choice, standard: _Choice, clock: Clock) -> _Choice:
+        """Without the nodes that are not needed to match the standard. A budget is only a ceiling."""
+        for node in reversed(choice.nodes):
+            if not clock.left:
+                break
+            fewer = self._check([other for other in choice.nodes if other != node], clock.part(0.3))
+            if fewer.matches(standard):
+                choice = fewer
+        return choice
+
+    def _search(self, program: FlowProgram, best: _Choice) -> tuple[_Choice, bool]:
+        """Plan for the worst matrix and check the rest. One that the plan fails joins the next plan."""
+        clock, full, matrices = self.clock, self.full, [self.legacy.bound.matrix]
+        while True:
+            planned = self.demands._replace(scaled=self.demands.scaled[:, matrices])
+            target = full.bound.load if self.budget is None else full.bound.upper
+            if (plan := best_switches(program, planned, self.budget, target, clock.part(0.8))) is None:
+                return best, False
+            found = self._check(plan.nodes, clock.part(0.5))
+            if self.budget is None:
+                if found.matches(full) and len(found.nodes) <= len(best.nodes):
+                    best = found
+                proven = len(best.nodes) <= len(plan.nodes) and self._is_full(best)
+            else:
+                if not best.matches(found):
+                    best = self._trimmed(found, found, clock.part(0.5))
+                proven = best.bound.load >= plan.load * (1 - 100 * TOLERANCE)
+            if proven or not plan.proven or found.bound.matrix in matrices:
+                return best, proven and plan.proven
+            matrices.append(found.bound.matrix)

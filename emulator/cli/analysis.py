@@ -9,31 +9,56 @@ from typer import Argument, Exit, Option
 from emulator.analysis import bounds, conformance, placement
 from emulator.cli import options, terminal
 from emulator.report.tables import Table
+from emulator.scenario.loading import load_scenario
 from emulator.scenario.overrides import override
 from topologies.errors import some
 
 
 def capacity(
-    scenario: options.Scenario, assignments: options.Set = None, as_json: options.Json = False
+    scenario: options.Scenario,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="When to settle for bounds in place of exact figures.")
+    ] = bounds.TIME_LIMIT,
+    assignments: options.Set = None,
+    as_json: options.Json = False,
 ) -> None:
-    """Find the largest load with no, the chosen and all nodes controlled."""
-    with terminal.working("Solving"):
-        result = bounds.capacity(scenario, overrides=options.overrides(assignments))
+    """Find the largest load with no, the chosen and all nodes controlled, and the least possible delay."""
+    with terminal.working("Solving") as progress:
+        loaded = load_scenario(scenario, options.overrides(assignments))
+        result = bounds.capacity(loaded, time_limit=time_limit, progress=progress)
     terminal.warn(*result.warnings)
     if as_json:
         terminal.say_json(asdict(result))
         return
     meanings = {"legacy": "no node", "overlay": "the overlay", "full": "every node"}
+    worst = result.worst_matrix
     rows = [
         [
             name,
             meaning,
-            f"{'' if result.exact else 'at most '}{getattr(result, name):.3f}",
+            _load(getattr(result, name), result.upper[name], result.exact or result.gap > 0),
+            *([worst[name]] if worst else []),
             some(result.bottlenecks[name], 3),
         ]
         for name, meaning in meanings.items()
     ]
-    terminal.show(Table(["", "controlled", "largest load", "bottlenecks"], rows, labels=4))
+    columns = ["", "controlled", "largest load", *(["worst matrix"] if worst else []), "bottlenecks"]
+    terminal.show(Table(columns, rows, labels=len(columns)))
+    terminal.say(_floor(result.least_delay, loaded.settings.load, loaded.settings.network.slot_ms))
+
+
+def _load(load: float, upper: float, reached: bool) -> str:
+    low, high = (f"{each:.3f}" if each >= 0.1 or not each else f"{each:.3g}" for each in (load, upper))
+    if upper > load:
+        return f"{low} to {high}"
+    return low if reached else f"at most {low}"
+
+
+def _floor(slots: float | None, load: float, slot_ms: float | None) -> str:
+    if slots is None:
+        return f"Load {load:g} has no least delay: it is not shown to fit the overlay, or has no traffic."
+    milliseconds = f" ({slots * slot_ms:.4g} ms)" if slot_ms else ""
+    return f"At load {load:g}, no controller's mean delay can be below {slots:.3f} slots{milliseconds}."
 
 
 def place(
@@ -43,14 +68,18 @@ def place(
     ] = None,
     time_limit: Annotated[
         float, Option(metavar="SECONDS", help="When to settle for the best choice so far.")
-    ] = 60.0,
+    ] = bounds.TIME_LIMIT,
     assignments: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Choose the nodes to upgrade."""
-    with terminal.working("Searching"):
+    with terminal.working("Searching") as progress:
         result = placement.place(
-            scenario, budget=budget, time_limit=time_limit, overrides=options.overrides(assignments)
+            scenario,
+            budget=budget,
+            time_limit=time_limit,
+            overrides=options.overrides(assignments),
+            progress=progress,
         )
     terminal.warn(*result.warnings)
     if as_json:
@@ -58,8 +87,9 @@ def place(
         return
     terminal.say(
         f"Upgrade {len(result.nodes)} node(s): {json.dumps(result.nodes, ensure_ascii=False)}",
-        f"Largest load: {'' if result.exact else 'at most '}{result.load:.3f} "
+        f"Largest load: {'' if result.exact else 'about ' if result.gap else 'at most '}{result.load:.3f} "
         f"(legacy {result.legacy:.3f}, full control {result.full:.3f})",
+        *([f"Worst matrix: {result.worst_matrix}"] if result.worst_matrix else []),
         "This choice is proven optimal." if result.optimal else "This choice is not proven optimal.",
     )
 

@@ -1,0 +1,86 @@
+"""The largest load that fits every one of a scenario's traffic matrices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.analysis.loads import Solution, solve
+from emulator.analysis.matrices import Floats
+from emulator.analysis.program import FlowProgram
+from emulator.analysis.routing import Routing, headroom
+from emulator.analysis.solver import Clock
+from emulator.scenario.model import Scenario
+
+_NO_TRAFFIC = 1e-100  # dividing by less would overflow
+_SAME = 1e-7  # the solver's own tolerance
+_CELLS = 2**22  # rates that are worked out at once
+
+
+class Demands(NamedTuple):
+    """Packets per slot at load 1."""
+
+    scaled: Floats  # by flow and matrix
+    fixed: Floats  # by flow: those that do not grow with the load
+
+
+def mean_demands(scenario: Scenario) -> Demands:
+    return _split(scenario, np.array([[flow.rate for flow in scenario.traffic.flows]]))
+
+
+def all_demands(scenario: Scenario) -> Demands:
+    sequence = scenario.traffic.sequence
+    return mean_demands(scenario) if sequence is None else _split(scenario, sequence.rates)
+
+
+def _split(scenario: Scenario, rates: Floats) -> Demands:
+    scales = np.array([flow.scaled for flow in scenario.traffic.flows])
+    return Demands(np.where(scales & (rates > _NO_TRAFFIC), rates, 0.0).T, np.where(scales, 0.0, rates[0]))
+
+
+class Bound(NamedTuple):
+    """`load` fits every matrix. No load above `upper` fits `matrix`, for which `solution` was found."""
+
+    load: float
+    upper: float
+    matrix: int
+    solution: Solution
+
+    @property
+    def gap(self) -> float:
+        if self.upper == self.load:
+            return 0.0
+        return self.upper / self.load - 1 if self.load else math.inf
+
+
+def largest_load(program: FlowProgram, demands: Demands, clock: Clock) -> Bound:
+    """The routing that is found for one matrix shows that many others fit, and those need no solving."""
+    lost = (demands.scaled[program.stranded] + demands.fixed[program.stranded, None]).any(axis=0)
+    if lost.any():
+        return Bound(0.0, 0.0, int(lost.argmax()), Solution(0.0, 0.0, [], None))
+    unsolved, fixed = demands.scaled.any(axis=0), program.demand(demands.fixed)
+    several = len(unsolved) > 1
+    fits = loads_under(Routing(program), demands) if several else np.zeros(1)
+    fits[~unsolved] = math.inf
+    worst, matrix = None, int(fits.argmin())
+    while worst is None or (unsolved[matrix] and fits[matrix] < worst.load * (1 - _SAME) and clock.left):
+        scaled = program.demand(demands.scaled[:, matrix])
+        solution = solve(program, scaled, fixed, clock.part(0.5) if several else clock)
+        fits[matrix], unsolved[matrix] = max(fits[matrix], solution.load), False
+        if worst is None or solution.upper < worst.upper:
+            worst = Bound(solution.load, solution.upper, matrix, solution)
+        doubtful = np.flatnonzero(unsolved & (fits < worst.upper))
+        if len(doubtful) and solution.rates is not None:
+            others = demands._replace(scaled=demands.scaled[:, doubtful])
+            fits[doubtful] = np.maximum(fits[doubtful], loads_under(Routing(program, solution.rates), others))
+        matrix = int(np.where(unsolved, fits, math.inf).argmin())
+    load = float(fits.min())
+    return worst._replace(load=worst.upper if load >= worst.upper * (1 - _SAME) else load)
+
+
+def loads_under(routing: Routing, demands: Demands) -> Floats:
+    """By matrix: the largest load that these splits carry."""
+    program, width = routing.program, max(1, _CELLS // routing.program.ways)
+    fixed = routing.use(program.demand(demands.fixed))[:, None]
+    blocks = (demands.scaled[:, first : first + width] for first in range(0, demands.scaled.shape[1], width))
+    return np.concatenate([headroom(routing.use(program.demand(each)), fixed).min(axis=0) for each in blocks])

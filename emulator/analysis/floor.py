@@ -1,0 +1,122 @@
+"""The floor: the least mean delay with which a load can be carried, if no packet ever waits."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.analysis.demands import mean_demands
+from emulator.analysis.loads import CLOSE_ENOUGH, Solution, solve, worth_solving
+from emulator.analysis.matrices import Floats
+from emulator.analysis.prices import Market
+from emulator.analysis.program import FlowProgram, service_table
+from emulator.analysis.routing import Routing
+from emulator.analysis.solver import Clock, minimise
+from emulator.scenario.loading import Source, load_scenario
+
+_OVERFULL = 1 + 1e-7  # a load that was copied from a rounded capacity still fits
+
+
+class Delay(NamedTuple):
+    """In slots. No routing has a mean delay below `least`, and one has `reached`."""
+
+    least: float
+    reached: float
+
+    @property
+    def gap(self) -> float:
+        return self.reached / self.least - 1
+
+
+def least_delays(
+    scenario: Source, loads: Iterable[float], time_limit: float | None = 20.0
+) -> list[float | None]:
+    """The floor in slots at each load; None where the load has no traffic or is not shown to fit the overlay.
+
+    Where `time_limit` seconds are too few for the exact figure, it is a lower bound.
+    """
+    clock, loaded, wanted = Clock(time_limit), load_scenario(scenario), list(loads)
+    floor = Floor(FlowProgram(service_table(loaded), loaded.overlay), clock.part(0.5))
+    delays = (floor.at(load, clock.part(1 / (len(wanted) - done))) for done, load in enumerate(wanted))
+    return [rounded(delay.least) if delay else None for delay in delays]
+
+
+def rounded(figure: float) -> float:
+    """Without the solver's noise."""
+    return float(f"{figure:.9g}")
+
+
+class Floor:
+    """With a sequence of matrices it is the floor of their mean, since packets may wait for a quieter one."""
+
+    def __init__(self, program: FlowProgram, clock: Clock, widest: Solution | None = None) -> None:
+        """`widest` is the solution for the largest load of the mean matrix, if that is known already."""
+        self.program, scenario = program, program.scenario
+        scaled, self._fixed = mean_demands(scenario)
+        self._scaled = scaled[:, 0]
+        growing, fixed = program.demand(self._scaled), program.demand(self._fixed)
+        if widest is None and (growing.any() or fixed.any()):
+            widest = solve(program, *((growing, fixed) if growing.any() else (fixed, growing)), clock)
+        self._widest = widest
+        # Overlay nodes cut through under `legacy` only, and the floor must hold for every controller.
+        quick = frozenset(node for node, router in enumerate(scenario.routers) if router.cut_through)
+        self._delays = [program.delays(nodes) for nodes in {quick, quick - scenario.overlay}]
+
+    def at(self, load: float, clock: Clock) -> Delay | None:
+        program, rates = self.program, load * self._scaled + self._fixed
+        if self._widest is None or not rates.any() or rates[program.stranded].any():
+            return None
+        demand = program.demand(rates)
+        fitting = Routing(program, self._widest.rates).rates(demand)
+        if (program.uses.T @ fitting).max() > _OVERFULL and not 0 < load <= self._widest.load:
+            return None
+        found = [
+            _least_delay(program, delays, demand, fitting, clock.part(1 / (len(self._delays) - done)))
+            for done, delays in enumerate(self._delays)
+        ]
+        return Delay(*(min(each) for each in zip(*found, strict=True)))
+
+
+def _least_delay(
+    program: FlowProgram, delays: Floats, demand: Floats, fitting: Floats, clock: Clock
+) -> Delay:
+    """`fitting` are rates that carry the demand, so the program has a solution."""
+    total, attempt = float(demand.sum()), clock.part(0.75)
+    if program.ways == program.states:
+        return Delay(*[float(delays @ fitting) / total] * 2)
+    if worth_solving(program, attempt):
+        scale = demand.max()
+        room = np.minimum(np.maximum(1.0, program.uses.T @ fitting) / scale, 1e15)
+        found = minimise(delays, program.uses.T, room, program.balance(), demand / scale, attempt)
+        if found is not None:
+            return Delay(*[float(found.fun * scale / total)] * 2)
+    return _by_prices(program, delays, demand, fitting, clock)
+
+
+def _by_prices(program: FlowProgram, delays: Floats, demand: Floats, fitting: Floats, clock: Clock) -> Delay:
+    """The method of multipliers: each round's prices are the next round's weights."""
+    market, total = Market(program, clock), float(demand.sum())
+    market.base_costs[:] = delays
+    market.carry(demand, fitting)
+    least, reached, steepness = -math.inf, float(delays @ fitting), 10.0
+    sizes = 1 / np.maximum(program.uses.max(axis=0).toarray().ravel(), 1e-9)  # in the program's unit
+    while True:
+        worth = market.appraise()  # at first all prices are 0, which gives the quickest routes
+        least = max(least, float(demand @ market.values) - worth)
+        routing = Routing(program, market.rates if market.prices.any() else market.cheapest())
+        rates = routing.rates(demand)
+        use, safe = program.uses.T @ rates, program.uses.T @ fitting
+        over = use > np.maximum(safe, 1.0)
+        blend = min(1.0, ((use[over] - 1) / (use[over] - safe[over])).max(initial=0.0))
+        reached = min(reached, float(delays @ (blend * fitting + (1 - blend) * rates)))
+        if reached <= least * (1 + CLOSE_ENOUGH) or not clock.left:
+            return Delay(least / total, (least if reached <= least * _OVERFULL else reached) / total)
+        if market.prices.any():
+            market.weights[:] = np.clip(
+                market.prices, np.maximum(market.weights / 3, 1e-3 * sizes), 3 * market.weights
+            )
+        else:
+            market.weights[:] = sizes
+        market.improve(steepness, 5, clock)
+        steepness = min(steepness * 1.1, 100.0)

@@ -1,0 +1,90 @@
+"""A quick order in which to upgrade nodes, from the prices of congested links."""
+
+import numpy as np
+
+from emulator.analysis.loads import rescale
+from emulator.analysis.matrices import Flags, Floats
+from emulator.analysis.prices import Market
+from emulator.analysis.program import FlowProgram
+from emulator.analysis.routing import Routing
+from emulator.analysis.solver import Clock
+
+_CLOSED = 1e12  # the cost of a way whose node is not upgraded, so that only traffic without another takes it
+_STEEPNESS = 20.0  # gentle enough that relieving one of several full links counts as progress
+_TRIALS = 6
+_PASSES = 4
+
+
+def upgrade_order(program: FlowProgram, scaled: Floats, fixed: Floats, most: int, clock: Clock) -> list[int]:
+    """Every node, the most useful first. The program must have them all as candidates.
+
+    Each of the first `most` is the one that lowers congestion most, of the few that promise to.
+    The others, and all that are left when time runs out, are in order of their promise.
+    """
+    search = _Search(program, clock)
+    search.connect(scaled + fixed)
+    while True:
+        search.settle(scaled, fixed, clock)
+        promise = search.promise()
+        others = [node for node in np.argsort(-promise, kind="stable").tolist() if node not in search.order]
+        hopeful = [node for node in others[:_TRIALS] if promise[node] > 1e-3 * search.market.prices.sum()]
+        if len(search.order) >= most or not hopeful or not clock.left:
+            return search.order + others
+        turn = clock.part(1 / min(most - len(search.order), 20))
+        congestion = {node: search.trial(node, clock) for node in hopeful if node == hopeful[0] or turn.left}
+        search.upgrade(min(congestion, key=congestion.__getitem__))
+
+
+class _Search:
+    def __init__(self, program: FlowProgram, clock: Clock) -> None:
+        self.program, self.market = program, Market(program, clock)
+        self.order: list[int] = []
+        self._node_of_way = program.node_of[program.owner]
+        self.market.base_costs[program.upgraded] = _CLOSED
+
+    @property
+    def _closed(self) -> Flags:
+        return self.market.base_costs > 0
+
+    def upgrade(self, node: int) -> None:
+        self.order.append(node)
+        self.market.base_costs[self._node_of_way == node] = 0.0
+
+    def connect(self, demand: Floats) -> None:
+        """First upgrade the nodes without which some traffic never arrives."""
+        market = self.market
+        market.prices[:] = 1.0
+        while True:
+            market.find_cheapest()
+            market.rates[:] = Routing(self.program, market.cheapest()).rates(demand)
+            stuck = np.bincount(self._node_of_way, market.rates * self._closed)
+            if stuck.max() <= 1e-9 * demand.max():
+                return
+            self.upgrade(int(stuck.argmax()))
+
+    def settle(self, scaled: Floats, fixed: Floats, clock: Clock) -> None:
+        for _ in range(2):
+            rescale(self.market, scaled, fixed)
+            self.market.rates[self._closed] = 0.0
+            self.market.improve(_STEEPNESS, _PASSES, clock)
+
+    def promise(self) -> Floats:
+        """By node: what its traffic would save, at today's prices, by taking its cheapest link."""
+        program, market = self.program, self.market
+        market.find_cheapest()
+        savings = np.where(self._closed, market.savings(), 0.0)
+        best = np.maximum(np.maximum.reduceat(savings, program.first_way[:-1]), 0.0)
+        passing = np.bincount(program.owner, market.rates, program.states)
+        return np.bincount(program.node_of, passing * best, len(program.network.nodes)).astype(float)
+
+    def trial(self, node: int, clock: Clock) -> float:
+        """The congestion that upgrading the node would leave."""
+        market = self.market
+        state = (market.base_costs, market.rates, market.use, market.chosen, market.values)
+        saved = [each.copy() for each in state]
+        market.base_costs[self._node_of_way == node] = 0.0
+        market.improve(_STEEPNESS, _PASSES, clock)
+        congestion = float(market.prices.sum())
+        for each, before in zip(state, saved, strict=True):
+            each[:] = before
+        return congestion

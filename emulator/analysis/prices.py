@@ -1,0 +1,117 @@
+"""Routing by prices, for programs that are too large to solve exactly.
+
+A resource's price grows exponentially with its use. Each commodity in turn moves part of its
+traffic to its cheapest routes: the Frank-Wolfe method, one block at a time. Any routing shows a
+load that fits, and any prices show one that does not, so both bounds hold whenever it stops.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.analysis.matrices import Floats, Integers
+from emulator.analysis.program import FlowProgram
+from emulator.analysis.solver import Clock
+
+
+class _Tables(NamedTuple):
+    first_state: Integers  # by commodity
+    first_way: Integers  # by state
+    first_move: Integers  # by way, into the next two
+    move_states: Integers
+    move_fractions: Floats
+    first_use: Integers  # by way, into the next two
+    use_resources: Integers
+    use_amounts: Floats
+    direct: Integers  # by state
+    chosen: Integers
+    order: Integers
+    cursor: Integers
+    stack: Integers
+    demand: Floats
+    values: Floats
+    waiting: Floats
+    base_costs: Floats  # by way
+    costs: Floats
+    rates: Floats
+    aims: Floats
+    weights: Floats  # by resource
+    prices: Floats
+    use: Floats
+    changes: Floats
+    touched: Integers
+
+
+class Market:
+    """The rates of a program's ways, and the prices of its resources: weight × exp(steepness × (use − 1))."""
+
+    def __init__(self, program: FlowProgram, clock: Clock) -> None:
+        self.program, moves, uses = program, program.moves, program.uses
+        commodities = np.unique(program.commodity_of, return_index=True)[1]
+        layout = [np.append(commodities, program.states), program.first_way, moves.indptr, moves.indices]
+        self._tables = t = _Tables._make(
+            [
+                *(each.astype(np.int64) for each in layout),
+                moves.data,
+                uses.indptr.astype(np.int64),
+                uses.indices.astype(np.int64),
+                uses.data,
+                *np.tile(program.direct.astype(np.int64), (5, 1)),
+                *np.zeros((3, program.states)),
+                *np.zeros((4, program.ways)),
+                *np.zeros((4, len(program.resources))),
+                np.zeros(len(program.resources), np.int64),
+            ]
+        )
+        self.base_costs, self.weights, self.rates, self.use = t.base_costs, t.weights, t.rates, t.use
+        self.prices, self.values, self.chosen = t.prices, t.values, t.chosen
+        self.weights[:] = 1.0
+        self._commodities, self._rng = np.arange(len(commodities)), np.random.default_rng(0)
+        with clock.stopped():
+            from emulator.analysis.rerouting import reroute
+
+            self._reroute = reroute
+            reroute(t, self._commodities[:0], 0.0)  # compiles
+
+    def carry(self, demand: Floats, rates: Floats) -> None:
+        """Start from these rates, which must carry the demand."""
+        self._tables.demand[:], self.rates[:] = demand, rates
+        self.use[:] = self.program.uses.T @ rates
+
+    def improve(self, steepness: float, passes: int, clock: Clock) -> None:
+        """Make at least one pass over the commodities."""
+        self.prices[:] = self.weights * np.exp(np.minimum(steepness * (self.use - 1), 500))
+        for _ in range(passes):
+            self._reroute(self._tables, self._rng.permutation(self._commodities), float(steepness))
+            if not clock.left:
+                break
+        clock.tick()
+
+    def find_cheapest(self) -> None:
+        """Bring each state's `chosen` way, and its cost to the destination in `values`, up to date."""
+        self._reroute(self._tables, self._commodities, 0.0)
+
+    def cheapest(self) -> Floats:
+        """By way: 1 if it is `chosen`, and else 0."""
+        return np.bincount(self.chosen, minlength=self.program.ways).astype(float)
+
+    def savings(self) -> Floats:
+        """By way: how far its state's value is above the cost of going this way, base costs aside."""
+        program = self.program
+        return np.asarray(
+            self.values[program.owner] - program.uses @ self.prices - program.moves @ self.values
+        )
+
+    def appraise(self) -> float:
+        """Find the cheapest ways, and give the worth of all the resources at today's prices.
+
+        No routing can carry a demand for less than demand @ values − worth in base costs. That holds
+        if no way saves more than its base cost, so links are charged for what rounding leaves over.
+        """
+        program, links = self.program, len(self.program.capacities)
+        self.find_cheapest()
+        excess = self.savings() - self.base_costs
+        over = np.flatnonzero(excess > 0)
+        entries, charges = program.uses[over][:, :links].tocoo(), np.zeros(links)
+        np.maximum.at(charges, entries.col, excess[over][entries.row])
+        return float(self.prices.sum() + charges @ program.capacities / program.unit)

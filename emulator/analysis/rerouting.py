@@ -1,0 +1,162 @@
+"""The compiled inner loop of `prices.py`: move each commodity towards its cheapest routes.
+
+No bound rests on these loops having converged; `prices.py` checks what they return.
+"""
+
+import math
+from typing import Any
+
+from numba import njit
+
+_SWEEPS = 300  # only routes with loops need more than two
+_ROUNDS = 50
+_SETTLED = 1e-13
+
+
+@njit(error_model="numpy")
+def _sort_states(t: Any, low: int, high: int) -> None:
+    """Put each state after those that its chosen way leads to, as far as loops allow."""
+    for state in range(low, high):
+        t.cursor[state] = -1
+    placed = low
+    for root in range(low, high):
+        depth = 0 if t.cursor[root] < 0 else -1
+        t.stack[0] = root
+        while depth >= 0:
+            state = t.stack[depth]
+            if t.cursor[state] < 0:
+                t.cursor[state] = t.first_move[t.chosen[state]]
+            if t.cursor[state] == t.first_move[t.chosen[state] + 1]:
+                t.order[placed] = state
+                placed, depth = placed + 1, depth - 1
+                continue
+            following = t.move_states[t.cursor[state]]
+            t.cursor[state] += 1
+            if t.cursor[following] < 0:
+                depth += 1
+                t.stack[depth] = following
+
+
+@njit(error_model="numpy")
+def _choose_ways(t: Any, low: int, high: int) -> None:
+    """Policy iteration: leaves each state's cheapest way in `chosen`, and its cost to go in `values`."""
+    for way in range(t.first_way[low], t.first_way[high]):
+        cost = t.base_costs[way]
+        for entry in range(t.first_use[way], t.first_use[way + 1]):
+            cost += t.use_amounts[entry] * t.prices[t.use_resources[entry]]
+        t.costs[way] = cost
+    for _ in range(_ROUNDS):
+        _sort_states(t, low, high)
+        for _ in range(_SWEEPS):
+            settled = True
+            for place in range(low, high):
+                state = t.order[place]
+                way = t.chosen[state]
+                value = t.costs[way]
+                for entry in range(t.first_move[way], t.first_move[way + 1]):
+                    value += t.move_fractions[entry] * t.values[t.move_states[entry]]
+                settled &= abs(value - t.values[state]) <= _SETTLED * value
+                t.values[state] = value
+            if settled:
+                break
+        improved = False
+        for place in range(low, high):
+            state = t.order[place]
+            for way in range(t.first_way[state], t.first_way[state + 1]):
+                value = t.costs[way]
+                for entry in range(t.first_move[way], t.first_move[way + 1]):
+                    value += t.move_fractions[entry] * t.values[t.move_states[entry]]
+                if value < t.values[state] * (1 - 100 * _SETTLED):
+                    improved |= way != t.chosen[state]
+                    t.values[state], t.chosen[state] = value, way
+        if not improved:
+            return
+    _sort_states(t, low, high)
+
+
+@njit(error_model="numpy")
+def _aim(t: Any, low: int, high: int) -> bool:
+    """Leave in `aims` the rates if all the demand took the chosen ways. False if some of it never arrives."""
+    total = 0.0
+    for state in range(low, high):
+        t.waiting[state] = t.demand[state]
+        total += t.demand[state]
+    for way in range(t.first_way[low], t.first_way[high]):
+        t.aims[way] = 0.0
+    for _ in range(_SWEEPS):
+        for place in range(high - 1, low - 1, -1):
+            state = t.order[place]
+            way, rate = t.chosen[state], t.waiting[state]
+            t.waiting[state] = 0.0
+            t.aims[way] += rate
+            for entry in range(t.first_move[way], t.first_move[way + 1]):
+                t.waiting[t.move_states[entry]] += t.move_fractions[entry] * rate
+        left = 0.0
+        for state in range(low, high):
+            left += t.waiting[state]
+        if left <= 1e-9 * total:
+            return True
+    return left <= 1e-3 * total
+
+
+@njit(error_model="numpy")
+def _step(t: Any, low: int, high: int, steepness: float) -> None:
+    """Move the rates as far towards `aims` as lowers the total cost."""
+    base_slope, touched = 0.0, 0
+    for way in range(t.first_way[low], t.first_way[high]):
+        change = t.aims[way] - t.rates[way]
+        if change != 0:
+            base_slope += change * t.base_costs[way]
+            for entry in range(t.first_use[way], t.first_use[way + 1]):
+                t.changes[t.use_resources[entry]] += change * t.use_amounts[entry]
+    for resource in range(len(t.changes)):
+        if t.changes[resource]:
+            t.touched[touched] = resource
+            touched += 1
+    step, short, far = 0.0, 0.0, 2.0
+    for _ in range(12):  # Newton's method, kept between a step that is too short and one that is too far
+        slope, curve = base_slope, 1e-300
+        for index in range(touched):
+            resource = t.touched[index]
+            change = t.changes[resource]
+            price = t.prices[resource]
+            if step:
+                excess = t.use[resource] + step * change - 1
+                price = t.weights[resource] * math.exp(steepness * excess)
+            slope, curve = slope + price * change, curve + steepness * price * change * change
+        if slope < 0:
+            short = step
+        else:
+            far = step
+        better = step - slope / curve
+        crawling = slope > 0 and better > 0.9 * step and step > 2 * short
+        if crawling or not (better > short and better < far):
+            better = (short + far) / 2
+        better = 1.0 if better > 1 else better
+        if abs(better - step) <= 0.02 * step:
+            break
+        step = better
+    else:
+        step = short
+    for way in range(t.first_way[low], t.first_way[high]):
+        t.rates[way] += step * (t.aims[way] - t.rates[way])
+    for index in range(touched):
+        resource = t.touched[index]
+        t.use[resource] += step * t.changes[resource]
+        t.prices[resource] = t.weights[resource] * math.exp(steepness * (t.use[resource] - 1))
+        t.changes[resource] = 0.0
+
+
+@njit(error_model="numpy")
+def reroute(t: Any, commodities: Any, steepness: float) -> None:
+    """With a steepness of 0, only find the cheapest ways at the prices as they stand."""
+    for commodity in commodities:
+        low, high = t.first_state[commodity], t.first_state[commodity + 1]
+        _choose_ways(t, low, high)
+        if not steepness:
+            continue
+        if _aim(t, low, high):
+            _step(t, low, high, steepness)
+        else:
+            for state in range(low, high):
+                t.chosen[state] = t.direct[state]
