@@ -89,7 +89,7 @@ def capacity(
         upper={name: rounded(each.upper) for name, each in bounds.items()},
         least_delay=rounded(delay.least) if delay else None,
         delay_gap=delay.gap if delay else 0.0,
-        worst_matrix=sequence and {name: sequence.labels[each.matrix] for name, each in bounds.items()},
+        worst_matrix={name: sequence.labels[b.matrix] for name, b in bounds.items()} if sequence else None,
         bottlenecks={name: _bottlenecks(*solved[nodes]) for name, nodes in cases.items()},
         warnings=loaded.notes + notes,
     )

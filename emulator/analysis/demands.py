@@ -58,7 +58,7 @@ def largest_load(program: FlowProgram, demands: Demands, clock: Clock) -> Bound:
     lost = (demands.scaled[program.stranded] + demands.fixed[program.stranded, None]).any(axis=0)
     if lost.any():
         return Bound(0.0, 0.0, int(lost.argmax()), Solution(0.0, 0.0, [], None))
-    unsolved, fixed = demands.scaled.any(axis=0), program.demand(demands.fixed)
+    unsolved, fixed = demands.scaled.max(axis=0) > 0, program.demand(demands.fixed)
     several = len(unsolved) > 1
     fits = loads_under(Routing(program), demands) if several else np.zeros(1)
     fits[~unsolved] = math.inf

@@ -67,7 +67,7 @@ def place(
         optimal=optimal and not choice.inexact,
         exact=not choice.inexact and not gap,
         gap=gap,
-        worst_matrix=sequence and sequence.labels[choice.bound.matrix],
+        worst_matrix=sequence.labels[choice.bound.matrix] if sequence else None,
         legacy=rounded(legacy.load),
         full=rounded(max(full.load, choice.bound.load)),
         warnings=loaded.notes + doubts + ignored_notes(loaded),

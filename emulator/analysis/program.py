@@ -93,7 +93,9 @@ class FlowProgram:
         self._entry = sparse(1 / self.unit, state_of[sources[flows]], flows, (self.states, len(sources)))
 
         used = kept[parts.way]
-        parts = _Parts(*(each[used] for each in parts))._replace(way=(np.cumsum(kept) - 1)[parts.way[used]])
+        parts = _Parts._make(each[used] for each in parts)._replace(
+            way=(np.cumsum(kept) - 1)[parts.way[used]]
+        )
         self._parts, self._onward = parts, state_of[parts.end] >= 0
         self.moves = sparse(
             parts.fraction[self._onward],

@@ -8,6 +8,8 @@ from typing import Any
 
 from numba import njit
 
+from protocols.jit import cached_jit
+
 _SWEEPS = 300  # only routes with loops need more than two
 _ROUNDS = 50
 _SETTLED = 1e-13
@@ -147,7 +149,7 @@ def _step(t: Any, low: int, high: int, steepness: float) -> None:
         t.changes[resource] = 0.0
 
 
-@njit(error_model="numpy")
+@cached_jit(error_model="numpy")
 def reroute(t: Any, commodities: Any, steepness: float) -> None:
     """With a steepness of 0, only find the cheapest ways at the prices as they stand."""
     for commodity in commodities:

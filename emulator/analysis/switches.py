@@ -42,11 +42,12 @@ def best_switches(
     supply = -np.column_stack(
         [full * program.demand(demands.scaled).T.ravel(), np.tile(program.demand(demands.fixed), matrices)]
     )
-    supplies = sparse(supply[supply != 0], *np.nonzero(supply), (len(supply), 2 + nodes))
+    rows, columns = np.nonzero(supply)
+    supplies = sparse(supply[rows, columns], rows, columns, (len(supply), 2 + nodes))
     balance = hstack([supplies, block_diag([program.balance()] * matrices)])
 
     place = np.arange(limits.shape[1])
-    is_load, is_node = 1.0 * (place == 0), 1.0 * ((place >= 2) & (place < 2 + nodes))
+    is_load, is_node = (place == 0).astype(float), ((place >= 2) & (place < 2 + nodes)).astype(float)
     constraints = [
         LinearConstraint(
             limits, ub=np.tile(np.arange(resources + links) < resources, matrices).astype(float)

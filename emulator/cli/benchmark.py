@@ -1,0 +1,90 @@
+"""`overlaylab benchmark`."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from emulator import benchmarking
+from emulator.analysis.backbones import CASES
+from emulator.cli import options, terminal
+from emulator.report.tables import Table
+
+
+def benchmark(
+    controllers: Annotated[
+        list[str] | None,
+        Option("--controller", metavar="SPEC", help="A name or file.py:Class. Repeat it to compare several."),
+    ] = None,
+    load: Annotated[
+        float, Option(help="The share of each case's capacity that arrives.")
+    ] = benchmarking.LOAD,
+    slots: Annotated[int, Option(help="Length of a run; its second half is measured.")] = benchmarking.SLOTS,
+    seed: Annotated[int, Option(help="Which set of cases. Tune on one, and report on another.")] = 1,
+    cases: Annotated[int, Option(help="How many cases of that set to run.")] = CASES,
+    buffer: Annotated[
+        float | None, Option(metavar="SLOTS", help="Limit each queue to so many slots of the fastest link.")
+    ] = None,
+    assignments: options.Set = None,
+    engine: Annotated[str, Option(help="agents, compiled, or auto: compiled where it can be.")] = "auto",
+    workers: Annotated[int | None, Option(help="Processes to use; by default, one for each core.")] = None,
+    each: Annotated[bool, Option("--each", help="List every run before the summary.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Measure controllers against the least possible delay, on generated backbones."""
+    with terminal.working("Benchmarking") as progress:
+        result = benchmarking.benchmark(
+            controllers or benchmarking.CONTROLLERS,
+            load=load,
+            slots=slots,
+            seed=seed,
+            cases=cases,
+            buffer=buffer,
+            overrides=options.overrides(assignments),
+            engine=engine,
+            workers=workers,
+            progress=progress,
+        )
+    terminal.warn(*result.warnings)
+    if as_json:
+        terminal.say_json(result.as_dict())
+        return
+    if each:
+        columns = ["case", "controller", "delivered", "loss", "delay", "floor", "delay / floor"]
+        terminal.show(Table(columns, [_run_row(row) for row in result.runs], labels=2))
+        terminal.say("")
+    columns = [
+        "controller",
+        "cases short",
+        "least delivered",
+        "median loss",
+        "worst loss",
+        "median",
+        "90%",
+        "worst",
+    ]
+    terminal.show(Table(columns, [_summary_row(row) for row in result.summary], labels=1))
+    terminal.say(
+        f"{cases} case(s) of seed {seed} at load {load:g}. A case is short if it delivers under "
+        f"{benchmarking.ENOUGH:.1%}.",
+        "The last three columns are mean delay over the least possible delay.",
+    )
+
+
+def _run_row(row: dict[str, Any]) -> list[str]:
+    shares = (f"{row[key]:.2%}" for key in ("delivered", "loss"))
+    delays = (_figure(row[key]) for key in ("mean_delay", "least_delay", "over_floor"))
+    return [row["scenario"], row["controller"], *shares, *delays]
+
+
+def _summary_row(row: dict[str, Any]) -> list[str]:
+    shares = (f"{row[key]:.2%}" for key in ("least_delivered", "median_loss", "worst_loss"))
+    return [
+        row["controller"],
+        str(row["short"]),
+        *shares,
+        *(_figure(row[key]) for key in ("median", "p90", "worst")),
+    ]
+
+
+def _figure(value: float | None) -> str:
+    return "–" if value is None else f"{value:,.{2 if value < 100 else 0}f}"
