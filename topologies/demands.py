@@ -1,10 +1,13 @@
 """Traffic matrices: synthetic ones, and the fitting of any matrix to a network."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from topologies.errors import InputError
 from topologies.network import Network
-from topologies.paths import ecmp_loads, shortest_routes
+from topologies.paths import Rates, ecmp_loads, shortest_routes
 from topologies.topology import Pair, Topology
 
 MAX_FLOWS = 100_000
@@ -27,15 +30,14 @@ def synthetic(
     return {pair: rate for pair in pairs if (rate := mass[pair[0]] * mass[pair[1]])}
 
 
-def named_after(matrix: Topology, topology: Topology) -> dict[Pair, float]:
-    """The matrix's demands under the topology's names. REPETITA demands give only node positions."""
-    if matrix.format != "repetita-demands":
-        return matrix.demands
-    if (highest := max(map(int, matrix.nodes))) >= len(topology.nodes):
-        raise InputError(
-            f"it refers to node number {highest}, but the topology has {len(topology.nodes)} nodes"
-        )
-    return {(topology.nodes[int(s)], topology.nodes[int(d)]): rate for (s, d), rate in matrix.demands.items()}
+def by_place(matrix: Topology, names: Sequence[str]) -> Topology:
+    """A matrix that calls nodes by their place in a list, from 0, under the names in that list."""
+    if (highest := max(map(int, matrix.nodes))) >= len(names):
+        raise InputError(f"it refers to node number {highest}, but the topology has {len(names)} nodes")
+    name = {place: names[int(place)] for place in matrix.nodes}
+    demands = {(name[source], name[target]): rate for (source, target), rate in matrix.demands.items()}
+    sequence = matrix.sequence and replace(matrix.sequence, pairs=tuple(demands))
+    return replace(matrix, nodes=list(name.values()), demands=demands, sequence=sequence)
 
 
 def routable(network: Network, demands: Mapping[Pair, float]) -> dict[Pair, float]:
@@ -46,14 +48,12 @@ def routable(network: Network, demands: Mapping[Pair, float]) -> dict[Pair, floa
     }
 
 
-def saturating_scale(network: Network, demands: Mapping[Pair, float]) -> float:
-    """The factor at which ECMP just fills its busiest link (or, under one-link, node)."""
+def saturating_scale(network: Network, demands: Mapping[Pair, Rates]) -> float:
+    """The factor at which ECMP fills its busiest link (or, under one-link, node) in the worst matrix."""
     loads = ecmp_loads(network, demands)
-    use = [
-        load / link.mean_capacity if load else 0.0 for load, link in zip(loads, network.links, strict=True)
-    ]
+    use = [load / (link.mean_capacity or 1) for load, link in zip(loads, network.links, strict=True)]
     if network.one_link:
         use = [sum(use[link] for link in links) for links in network.outgoing]
-    if not any(use):
+    if not (busiest := max(float(np.max(each)) for each in use)):
         raise InputError("no demand has a path, so the traffic cannot be scaled to the network")
-    return 1 / max(use)
+    return 1 / busiest

@@ -17,6 +17,10 @@ class PluginError(OverlaylabError):
     """A user's protocol raised an exception or broke the contract."""
 
 
+class EmptyInput(InputError):
+    """A file holds nothing. Among a folder of traffic matrices, that means no traffic."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the complaint about a name, with the closest known one as the fix."""
     if isinstance(name, str) and len(name) > 200:

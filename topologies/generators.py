@@ -94,4 +94,5 @@ def generate(kind: str, arguments: str) -> Topology:
         raise InputError(f"write it as {usage}")
     topology = from_networkx(generator(*(int(group) for group in match.groups() if group)))
     topology.format = "generated"
+    topology.geographic = False
     return topology

@@ -1,39 +1,89 @@
 """Attribute names in graph formats, and networkx graphs as topologies."""
 
-from collections.abc import Hashable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from topologies.errors import InputError, at
-from topologies.topology import Topology, TopologyBuilder
+from topologies.bitrates import Unit, parse_unit, speed_in_label, split_unit
+from topologies.builder import TopologyBuilder
+from topologies.errors import at
+from topologies.headings import PACKETS, Heading, roles
+from topologies.topology import Topology, amount
+
+_PREFERRED = ("capacity", "bandwidth", "bw", "weight", "cost", "metric")
 
 
-def _first(attributes: Mapping[str, Any], *names: str) -> Any:
-    folded = {str(key).lower(): value for key, value in attributes.items()}
-    return next((folded[name] for name in names if folded.get(name) not in (None, "")), None)
+def _given(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    filled = ((key, value) for key, value in attributes.items() if value is not None)
+    return {str(key).lower(): value for key, value in filled if not isinstance(value, str) or value}
+
+
+def _first(given: Mapping[str, Any], *names: str) -> Any:
+    return next((given[name] for name in names if name in given), None)
 
 
 def add_node(
-    builder: TopologyBuilder, key: Hashable, attributes: Mapping[str, Any], label: object = None
+    builder: TopologyBuilder,
+    key: Hashable,
+    attributes: Mapping[str, Any],
+    label: object = None,
+    drawn: bool = False,
 ) -> None:
-    position = _first(attributes, "pos")
+    """`drawn` says that `pos`, `x` and `y` are places in a drawing, and so not on the globe."""
+    given, topology = _given(attributes), builder.topology
+    position: Any = given.get("pos")
+    geographic = False if drawn else None
     if not (hasattr(position, "__len__") and len(position) == 2 and not isinstance(position, str | dict)):
-        position = (_first(attributes, "longitude", "lon", "x"), _first(attributes, "latitude", "lat", "y"))
-    builder.node(key, _first(attributes, "name", "label") if label is None else label, *position)
+        position = (_first(given, "longitude", "lon", "x"), _first(given, "latitude", "lat", "y"))
+        geographic = True if _first(given, "longitude", "lon") is not None else geographic
+    builder.node(key, _first(given, "name", "label") if label is None else label, *position)
+    if builder.name(key) in topology.positions and topology.geographic is not False:
+        topology.geographic = geographic
+    if str(given.get("type")).lower() == "host":
+        topology.hosts.append(builder.name(key))
 
 
 def add_link(
-    builder: TopologyBuilder, tail: Hashable, head: Hashable, attributes: Mapping[str, Any], directed: bool
+    builder: TopologyBuilder,
+    tail: Hashable,
+    head: Hashable,
+    attributes: Mapping[str, Any],
+    directed: bool | None,
 ) -> None:
-    topology = builder.topology
-    speed, capacity = _first(attributes, "linkspeedraw"), _first(attributes, "capacity", "bandwidth", "bw")
-    if speed is not None and not topology.bit_rates:  # the Topology Zoo's name, always in bit/s
-        if any(arc.capacity is not None for arc in topology.links.values()):
-            raise InputError("some links give LinkSpeedRaw and others a plain capacity; use one of the two")
-        topology.unit, topology.bit_rates = 1.0, True
-    if speed is None and capacity is not None and topology.bit_rates:
-        raise InputError("some links give LinkSpeedRaw and others a plain capacity; use one of the two")
-    weight = _first(attributes, "weight", "cost", "metric")
-    builder.link(tail, head, capacity if speed is None else speed, weight, directed=directed)
+    given = _given(attributes)
+    names = [str(key) for key in attributes if str(key).lower() in given]
+    names.sort(key=lambda name: (*_PREFERRED, name.lower()).index(name.lower()))
+    found = {role: (given[names[n].lower()], heading) for role, (n, heading) in roles(names).items()}
+    capacity = label_speed = delay = None
+    if "linkspeedraw" in given:  # the Topology Zoo's name, always in bit/s
+        capacity = builder.in_unit(amount(given["linkspeedraw"], "a capacity"), Unit(1.0), "capacity")
+    elif "capacity" in found:
+        value, heading = found["capacity"]
+        digits, own = split_unit(str(value))
+        if heading.unit == PACKETS:
+            builder.topology.in_packets = True
+        elif not own and (stated := heading.unit or str(found.get("unit", [""])[0])):
+            own = parse_unit(stated)
+        builder.note(f"the unit {heading.remark!r} is not known and was ignored", bool(heading.remark))
+        capacity = builder.in_unit(amount(digits, "a capacity"), own, "capacity")
+    else:
+        labels = (name for name in ("linklabel", "linktype", "label") if name in given)
+        label_speed = next(filter(None, (speed_in_label(str(given[n]), n != "label") for n in labels)), None)
+    if "delay" in found:
+        delay = with_unit(str(found["delay"][0]), found["delay"][1])
+    weight = found["weight"][0] if "weight" in found else None
+    builder.link(tail, head, capacity, weight, directed=directed, delay=delay, label_speed=label_speed)
+
+
+def with_unit(value: str, heading: Heading) -> str:
+    """A value with its heading's unit, unless it has its own."""
+    return value if value[-1:].isalpha() else f"{value} {heading.unit or heading.remark}".strip()
+
+
+def direction_unless_stated(ends: Iterable[tuple[object, object]]) -> bool | None:
+    """For formats whose links run both ways by default: None if every link is listed in both directions."""
+    listed = Counter(ends)
+    return None if all(listed[head, tail] == count for (tail, head), count in listed.items()) else False
 
 
 def from_networkx(graph: Any) -> Topology:

@@ -5,8 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
 
 from topologies.network import Network
+
+Rates = float | NDArray[np.float64]  # one rate, or one for each matrix of a sequence
 
 
 @dataclass(frozen=True)
@@ -49,14 +53,14 @@ def shortest_routes(
     return routes
 
 
-def ecmp_loads(network: Network, demands: Mapping[tuple[str, str], float]) -> list[float]:
+def ecmp_loads(network: Network, demands: Mapping[tuple[str, str], Rates]) -> list[Rates]:
     """The load on each link when every hop splits each demand equally over its next hops."""
-    passing: dict[int, list[float]] = {}
+    passing: dict[int, list[Rates]] = {}
     for (source, destination), rate in demands.items():
         if network.node(destination) not in passing:
             passing[network.node(destination)] = [0.0] * len(network.nodes)
         passing[network.node(destination)][network.node(source)] += rate
-    loads = [0.0] * len(network.links)
+    loads: list[Rates] = [0.0] * len(network.links)
     for target, routes in shortest_routes(network, passing).items():
         through = passing[target]
         for node in sorted(range(len(network.nodes)), key=routes.cost.__getitem__, reverse=True):

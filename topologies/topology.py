@@ -2,16 +2,19 @@
 
 import math
 import unicodedata
-from collections import Counter
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
 
-from topologies.errors import InputError, some, unknown
+from topologies.errors import InputError
 
 MAX_NODES = 10_000
 MAX_LINKS = 200_000
+MAX_MATRICES = 20_000
+MAX_RATES = 3_000_000  # matrices × pairs
 # The top is IS-IS's largest metric. Much wider, and a small weight would vanish in a path's rounding error.
 WEIGHT_RANGE = (1e-3, 2.0**24)
 AMOUNT_RANGE = (1e-100, 1e100)  # so that no sum or ratio overflows
@@ -21,16 +24,75 @@ Pair = tuple[str, str]
 
 @dataclass(frozen=True)
 class Arc:
+    """What leads from one node to another: a link, or parallel links taken together."""
+
     capacity: float | None = None
     weight: float = 1.0
+    delay: str | None = field(default=None, compare=False, repr=False)  # as written, such as "5 ms"
+    mirrored: bool = field(default=False, compare=False, repr=False)  # the file lists it the other way round
+    parallel: tuple["Arc", ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def members(self) -> tuple["Arc", ...]:
+        return self.parallel or (self,)
+
+
+def by_pair(links: Iterable[tuple[Pair, Arc]]) -> dict[Pair, Arc]:
+    """One arc for each pair, with the sum of the capacities that are given and the least weight."""
+    groups: dict[Pair, list[Arc]] = {}
+    for pair, arc in links:
+        groups.setdefault(pair, []).append(arc)
+    check_size(links=sum(map(len, groups.values())))
+    return {pair: _together(arcs) if len(arcs) > 1 else arcs[0] for pair, arcs in groups.items()}
+
+
+def _together(arcs: list[Arc]) -> Arc:
+    known = [arc.capacity for arc in arcs if arc.capacity is not None]
+    lightest = min(arcs, key=lambda arc: arc.weight)
+    return Arc(sum(known) if known else None, lightest.weight, lightest.delay, parallel=tuple(arcs))
+
+
+def both_ways(pair: Pair, arc: Arc) -> list[tuple[Pair, Arc]]:
+    return [(pair, arc), ((pair[1], pair[0]), Arc(arc.capacity, arc.weight, arc.delay, mirrored=True))]
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """Traffic matrices in order of time."""
+
+    labels: tuple[str, ...]
+    pairs: tuple[Pair, ...]
+    rates: NDArray[np.float64]  # by matrix and pair
+
+    @classmethod
+    def of(cls, labels: Sequence[str], matrices: Sequence[dict[Pair, float]]) -> "Matrices":
+        """A pair that some matrix lacks has no traffic in it."""
+        columns = {pair: n for n, pair in enumerate(dict.fromkeys(p for each in matrices for p in each))}
+        check_sequence(len(matrices), len(columns))
+        rates = np.zeros((len(matrices), len(columns)))
+        for row, matrix in zip(rates, matrices, strict=True):
+            row[[columns[pair] for pair in matrix]] = list(matrix.values())
+        return cls(tuple(labels), tuple(columns), rates)
+
+    def means(self) -> dict[Pair, float]:
+        return dict(zip(self.pairs, self.rates.mean(axis=0).tolist(), strict=True))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Matrices):
+            return NotImplemented
+        return (self.labels, self.pairs) == (other.labels, other.pairs) and np.array_equal(
+            self.rates, other.rates
+        )
 
 
 @dataclass
 class Topology:
-    """Nodes, directed links and demands, with `notes` on everything that was merged or is missing.
+    """Nodes, directed links and demands, with `notes` on everything that was assumed or is missing.
 
     `unit` is the size of the file's unit in bit/s, or None if the file names none.
     `bit_rates` is false when plain capacities stand for packets per slot.
+    `links` has one entry for each pair of nodes; parallel links are that entry's `members`.
+    If the file holds a `sequence` of matrices, `demands` is their mean.
     """
 
     format: str
@@ -41,6 +103,25 @@ class Topology:
     unit: float | None = None
     bit_rates: bool = False
     notes: list[str] = field(default_factory=list)
+    sequence: Matrices | None = None
+    geographic: bool | None = None  # whether positions are longitude and latitude; None if not stated
+    in_packets: bool = False  # the file says that its numbers are packets per slot
+    hosts: list[str] = field(default_factory=list)  # the nodes that the file marks as hosts
+
+    def each_link(self) -> Iterator[tuple[Pair, Arc]]:
+        """Every directed link, with parallel ones apart."""
+        return ((pair, member) for pair, arc in self.links.items() for member in arc.members)
+
+    def with_direction(self, directed: bool) -> "Topology":
+        """A copy in which every link that the file lists runs one way, or both ways."""
+        listed = [(pair, arc) for pair, arc in self.each_link() if not arc.mirrored]
+        return replace(
+            self, links=by_pair(listed if directed else (x for link in listed for x in both_ways(*link)))
+        )
+
+    def bundled(self) -> "Topology":
+        """A copy in which parallel links are one link."""
+        return replace(self, links={pair: replace(arc, parallel=()) for pair, arc in self.links.items()})
 
     def parts(self) -> list[list[str]]:
         """The connected parts, largest first."""
@@ -49,15 +130,17 @@ class Topology:
         return sorted((sorted(part) for part in nx.connected_components(graph)), key=lambda p: (-len(p), p))
 
     def without_capacity(self) -> list[Pair]:
-        return [pair for pair, arc in self.links.items() if arc.capacity is None]
+        return [pair for pair, arc in self.each_link() if arc.capacity is None]
 
 
 def amount(value: object, what: str, signed: bool = False) -> float:
     """A finite number, from a number or its text."""
     try:
-        number = float(str(value).strip().replace("−", "-"))
+        number = value if type(value) is float else float(str(value).strip().replace("−", "-"))
     except ValueError:
         raise InputError(f"{what} must be a number, not {str(value)[:40]!r}") from None
+    if AMOUNT_RANGE[0] <= number <= AMOUNT_RANGE[1]:
+        return number
     if not math.isfinite(number) or (number < 0 and not signed):
         raise InputError(f"{what} must be finite{'' if signed else ' and not negative'}, not {number}")
     if number and not AMOUNT_RANGE[0] <= abs(number) <= AMOUNT_RANGE[1]:
@@ -72,6 +155,13 @@ def check_size(nodes: int = 0, links: int = 0) -> None:
         raise InputError(f"more than {MAX_LINKS:,} directed links, which is the limit")
 
 
+def check_sequence(matrices: int, pairs: int = 0) -> None:
+    if matrices > MAX_MATRICES:
+        raise InputError(f"more than {MAX_MATRICES:,} matrices, which is the limit")
+    if matrices * pairs > MAX_RATES:
+        raise InputError(f"{matrices:,} matrices of {pairs:,} pairs pass the limit of {MAX_RATES:,} rates")
+
+
 def is_printable(text: str) -> bool:
     """The two zero-width joiners count as printable: they are part of Persian and Indic spelling."""
     return text.replace("\u200c", "").replace("\u200d", "").isprintable()
@@ -83,100 +173,3 @@ def clean_name(label: object) -> str:
     if not is_printable(text):
         text = "".join(c if is_printable(c) else " " for c in text)
     return " ".join(text.split())
-
-
-class TopologyBuilder:
-    """Collects what a reader finds, and applies the same repairs to every format."""
-
-    def __init__(self, format: str, unit: float | None = None, bit_rates: bool = False) -> None:
-        self.topology = Topology(format, unit=unit, bit_rates=bit_rates or unit is not None)
-        self._names: dict[Hashable, str] = {}
-        self._taken: set[str] = set()
-        self._copies: Counter[str] = Counter()
-        self._repairs: Counter[str] = Counter()
-
-    def note(self, repair: str, count: int = 1) -> None:
-        """Count something that the user should hear of once."""
-        self._repairs[repair] += count
-
-    def node(self, key: Hashable, label: object = None, x: object = None, y: object = None) -> None:
-        """Declare a node. Links refer to it by `key`; users by its label, made unique."""
-        if key in self._names:
-            raise InputError(f"node {key!r} is declared twice")
-        check_size(nodes=len(self._names) + 1)
-        name = base = clean_name("" if label is None else label) or clean_name(key)
-        if not name:
-            raise InputError("a node has no name")
-        while name in self._taken:
-            self._copies[base] += 1
-            name = f"{base} ({self._copies[base] + 1})"
-        self.note("repeated node names were numbered, as in 'London (2)'", name != base)
-        self._names[key] = name
-        self._taken.add(name)
-        self.topology.nodes.append(name)
-        if x is not None and y is not None:
-            self.topology.positions[name] = (amount(x, "a coordinate", True), amount(y, "a coordinate", True))
-
-    def mention(self, *keys: Hashable) -> None:
-        """Declare nodes on first sight, for formats without a node list."""
-        for key in keys:
-            if key not in self._names:
-                self.node(key)
-
-    def link(
-        self,
-        tail: Hashable,
-        head: Hashable,
-        capacity: object = None,
-        weight: object = None,
-        *,
-        directed: bool,
-    ) -> None:
-        """Add a link. Parallel links add their capacities and keep the least weight."""
-        source, target = self._name(tail), self._name(head)
-        arc = Arc(
-            None if capacity is None else amount(capacity, "a capacity"),
-            1.0 if weight is None else amount(weight, "a weight"),
-        )
-        if source == target:
-            self.note("self-loops were dropped")
-            return
-        if not WEIGHT_RANGE[0] <= arc.weight <= WEIGHT_RANGE[1]:
-            raise InputError(
-                f"a weight must be from {WEIGHT_RANGE[0]} to {WEIGHT_RANGE[1]:,.0f}, not {weight}"
-            )
-        links = self.topology.links
-        pairs = [(source, target)] if directed else [(source, target), (target, source)]
-        if twin := links.get(pairs[0]) or links.get(pairs[-1]):
-            self.note("parallel links were merged (capacities added, least weight kept)")
-            partly_known = (twin.capacity is None) != (arc.capacity is None)
-            self.note("merged links count only the capacities that are given", partly_known)
-        for pair in pairs:
-            arcs = [arc, links[pair]] if pair in links else [arc]
-            known = [each.capacity for each in arcs if each.capacity is not None]
-            links[pair] = Arc(sum(known) if known else None, min(each.weight for each in arcs))
-        check_size(links=len(links))
-
-    def demand(self, source: Hashable, destination: Hashable, value: object) -> None:
-        """Add a demand. Repeated pairs add up."""
-        pair, rate = (self._name(source), self._name(destination)), amount(value, "a demand")
-        if rate and pair[0] == pair[1]:
-            self.note("demands from a node to itself were dropped")
-        elif rate:
-            self.topology.demands[pair] = self.topology.demands.get(pair, 0.0) + rate
-
-    def finish(self) -> Topology:
-        topology = self.topology
-        if not topology.nodes:
-            place = "" if topology.format == "networkx" else "line 1: "
-            raise InputError(f"{place}no nodes found; is this a topology or a traffic matrix?")
-        topology.notes += [f"{repair}: {count}" for repair, count in self._repairs.items() if count]
-        if topology.links and len(parts := topology.parts()) > 1:
-            cut_off = some([node for part in parts[1:] for node in part])
-            topology.notes.append(f"{len(parts)} disconnected parts; outside the largest: {cut_off}")
-        return topology
-
-    def _name(self, key: Hashable) -> str:
-        if key not in self._names:
-            raise InputError(unknown("node", key, map(str, self._names)))
-        return self._names[key]

@@ -2,7 +2,6 @@
 
 import inspect as introspection
 import math
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,12 +11,11 @@ from emulator.cli import options, terminal
 from emulator.files import claim_file, spare_input, write_file
 from emulator.report.tables import Table
 from emulator.scenario import starter
-from emulator.scenario.building import build
 from emulator.scenario.loading import BUILT_IN, read_document
-from emulator.scenario.model import Document
 from protocols.registry import CONTROLLERS, PROTOCOLS, installed
 from topologies.errors import InputError, at, some, unknown
 from topologies.readers import read_topology, topohub_names
+from topologies.readers.sequence import files_in, read_sequence
 from topologies.units import quantise
 
 FORMAT = 1
@@ -58,12 +56,13 @@ def init(
         str | None, Option(metavar="FILE", help="Build the scenario on this topology.")
     ] = None,
     demands: Annotated[
-        str | None, Option(metavar="FILE", help="A traffic matrix, or uniform or gravity.")
+        str | None, Option(metavar="FILE", help="A traffic matrix, a folder of them, or uniform or gravity.")
     ] = None,
     encoding: options.Encoding = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write it.")] = None,
     force: options.Force = False,
     as_json: options.Json = False,
+    assignments: options.Set = None,
 ) -> None:
     """Write a scenario file to start from."""
     named_file = scenario is None or scenario.lower().endswith(".toml")
@@ -77,11 +76,13 @@ def init(
     for source in (topology, demands):
         spare_input(path, source)
     claim_file(path, force)
+    overrides = options.overrides(assignments)
     if topology:
-        text = starter.for_topology(topology, demands, encoding, path.parent)
+        text, notes = starter.for_topology(topology, demands, encoding, overrides, path)
     else:
         text = starter.BLANK if named_file else BUILT_IN[str(scenario)].read_text("utf-8")
-    terminal.warn(*build(Document(tomllib.loads(text), path.parent, str(path))).notes)
+        text, notes = starter.changed(text, overrides, path)
+    terminal.warn(*notes)
     write_file(path, text)
     if as_json:
         terminal.say_json({"format": FORMAT, "path": str(path)})
@@ -91,7 +92,11 @@ def init(
 
 def inspect(
     source: Annotated[
-        str, Argument(metavar="TOPOLOGY", help="A file, topohub:NAME, or a generator such as ring:8.")
+        str,
+        Argument(
+            metavar="TOPOLOGY",
+            help="A file, a folder of matrices, topohub:NAME, or a generator such as ring:8.",
+        ),
     ],
     encoding: options.Encoding = None,
     as_json: options.Json = False,
@@ -99,7 +104,10 @@ def inspect(
     """Say what a topology or a traffic matrix holds."""
     if source.lower().endswith(".toml"):
         raise InputError(f"{source} is a scenario; inspect takes the topology or demands file that it names")
-    topology = read_topology(source, encoding)
+    files = files_in(Path(source))
+    topology = (
+        read_sequence(files, encoding, lambda matrix: matrix) if files else read_topology(source, encoding)
+    )
     warnings, missing = list(topology.notes), topology.without_capacity()
     if missing:
         warnings.append(
@@ -116,7 +124,9 @@ def inspect(
         "file_format": topology.format,
         "nodes": len(topology.nodes),
         "links": len(topology.links),
+        "parallel_links": sum(len(arc.members) - 1 for arc in topology.links.values()),
         "demands": len(topology.demands),
+        "matrices": len(topology.sequence.labels) if topology.sequence else None,
         "demand_total": math.fsum(topology.demands.values()),
         "parts": len(topology.parts()) if topology.links else None,
         "links_without_capacity": len(missing),

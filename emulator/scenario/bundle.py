@@ -11,7 +11,10 @@ from emulator.scenario.overrides import plain_tables
 from protocols.contract import Configurable
 from protocols.registry import is_built_in, label, split_file
 from topologies.network import Link
+from topologies.readers import packed
 from topologies.readers.text import read_bytes
+from topologies.topology import Matrices
+from topologies.traffic import MatrixSequence
 
 SCENARIO_FILE = "scenario.toml"
 Bundle = dict[str, bytes]  # by relative path
@@ -22,7 +25,7 @@ def digest(content: bytes) -> str:
 
 
 class Bundler:
-    """Writes links and flows out in full, and copies plug-ins, count files and models.
+    """Writes links and flows out in full, and copies plug-ins, counts, matrices and models.
 
     `objects` names the protocols that were passed from Python, and so cannot be copied.
     Keys for features that a scenario does not use are left out, since a sweep's journal knows a
@@ -33,6 +36,7 @@ class Bundler:
         self.scenario = scenario
         self.files: Bundle = {}
         self.objects: list[str] = []
+        self._copied: dict[str, str] = {}
         settings = scenario.settings
         tables = settings.model_dump(
             exclude={"network", "flows", "traffic", "overlay", "underlay"}, exclude_none=True
@@ -40,6 +44,11 @@ class Bundler:
         for event in tables["events"]:
             event["one_way"] = event["one_way"] or None
         tables["network"], tables["flows"] = self._network(), self._flows()
+        if sequence := scenario.traffic.sequence:
+            tables["flows"], tables["traffic"] = (
+                tables["flows"][: len(settings.flows)],
+                self._sequence(sequence),
+            )
         tables["overlay"] = self._choice(dict(settings.overlay), "controller")
         if settings.overlay.poll == 1:
             del tables["overlay"]["poll"]
@@ -50,10 +59,26 @@ class Bundler:
         self.files[SCENARIO_FILE] = tomli_w.dumps(_for_toml(plain_tables(tables))).encode()
 
     def _copy(self, file: str) -> str:
-        content = read_bytes(self.scenario.document.folder / file)
-        name = f"inputs/{digest(content)[:12]}/{Path(file).name}"
-        self.files[name] = content
-        return name
+        if file not in self._copied:
+            self._copied[file] = self._keep(Path(file).name, read_bytes(self.scenario.document.folder / file))
+        return self._copied[file]
+
+    def _keep(self, name: str, content: bytes) -> str:
+        path = f"inputs/{digest(content)[:12]}/{name}"
+        self.files[path] = content
+        return path
+
+    def _sequence(self, sequence: MatrixSequence) -> dict[str, Any]:
+        settings = self.scenario.settings
+        assert settings.traffic is not None
+        pairs = tuple(
+            (flow.source, flow.destination) for flow in self.scenario.traffic.flows[len(settings.flows) :]
+        )
+        content = packed.write(Matrices(sequence.labels, pairs, sequence.rates[:, len(settings.flows) :]))
+        return settings.traffic.model_dump(include={"arrivals", "on_slots", "off_slots"}) | {
+            "demands": self._keep("matrices.npz", content),
+            "slots_per_matrix": sequence.slots_per_matrix,
+        }
 
     def _choice(self, table: dict[str, Any], key: str) -> dict[str, Any]:
         spec = table[key]

@@ -1,6 +1,7 @@
 """Reads a flow's file of arrival counts."""
 
 import math
+import os
 import re
 from pathlib import Path
 
@@ -16,17 +17,37 @@ _HEADINGS = ("count", "counts", "packets", "arrivals")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
-def read_counts(path: Path, flow: str, notes: list[str]) -> Counts:
-    """Packets per slot, one slot a row: the only column, or the one headed by the flow's name or 'count'."""
-    with at(path):
-        sheet = Sheet(read_text(path)[0])
-        # Skipping '#N/A' as a comment would move every later count to the wrong slot.
-        errors = [row for row in sheet.comments if _SPREADSHEET_ERROR.fullmatch(row.cells[0])]
-        rows = sorted(sheet.rows + errors)
-        first, column = _below_heading(rows, flow) or _only_column(rows, flow, path.name, notes)
-        if first == len(rows):
-            raise InputError(f"line {rows[-1].line}: there are no rows below the heading")
-        return np.array([_count(sheet, row, column) for row in rows[first:]], np.int64)
+class CountFiles:
+    """Reads each file once, however many flows share it."""
+
+    def __init__(self, folder: Path, notes: list[str]) -> None:
+        self._folder, self._notes = folder, notes
+        self._sheets: dict[str, tuple[Sheet, list[Row]]] = {}
+        self._columns: dict[tuple[str, tuple[int, int] | None], Counts] = {}
+
+    def counts(self, file: str, flow: str) -> Counts:
+        """Packets by slot: the only column, or the one headed by the flow's name or 'count'."""
+        path = self._folder / file
+        with at(path):
+            if (key := os.path.normpath(path)) not in self._sheets:
+                self._sheets[key] = _read(path)
+            sheet, rows = self._sheets[key]
+            headed = _below_heading(rows, flow)
+            if (key, headed) not in self._columns:
+                first, column = headed or _only_column(rows, flow, path.name, self._notes)
+                if first == len(rows):
+                    raise InputError(f"line {rows[-1].line}: there are no rows below the heading")
+                self._columns[key, headed] = np.array(
+                    [_count(sheet, row, column) for row in rows[first:]], np.int64
+                )
+        return self._columns[key, headed]
+
+
+def _read(path: Path) -> tuple[Sheet, list[Row]]:
+    sheet = Sheet.parse(read_text(path)[0])
+    # Skipping '#N/A' as a comment would move every later count to the wrong slot.
+    errors = [row for row in sheet.comments if _SPREADSHEET_ERROR.fullmatch(row.cells[0])]
+    return sheet, sorted(sheet.rows + errors)
 
 
 def _below_heading(rows: list[Row], flow: str) -> tuple[int, int] | None:

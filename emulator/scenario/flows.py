@@ -3,55 +3,112 @@
 from collections import Counter
 from pathlib import Path
 
-from emulator.scenario.arrivals import Arrivals, names_a_file
-from emulator.scenario.counts import read_counts
-from emulator.scenario.network import BuiltNetwork
-from emulator.scenario.schema import FlowSettings, Settings, TrafficSettings
-from topologies import demands as matrices
-from topologies.errors import InputError, at, some, unknown
-from topologies.network import Network
-from topologies.paths import shortest_routes
-from topologies.readers import read_topology
-from topologies.topology import Pair, Topology
-from topologies.traffic import Flow, Traffic
+import numpy as np
 
-_KINDS = ("topology", "uniform", "gravity")
+from emulator.scenario.arrivals import Arrivals, names_a_file
+from emulator.scenario.counts import CountFiles
+from emulator.scenario.matrix import Demands, build_demands
+from emulator.scenario.network import BuiltNetwork
+from emulator.scenario.notes import UNIT_KEYS, absurd_load
+from emulator.scenario.schema import FlowSettings, Settings
+from topologies.errors import InputError, at, some
+from topologies.network import MAX_PACKETS_PER_SLOT, Network
+from topologies.paths import Rates, shortest_routes
+from topologies.topology import Matrices, Pair, check_sequence
+from topologies.traffic import Flow, MatrixSequence, Traffic
+
+SLOTS_PER_MATRIX = 100
 
 
 def build_traffic(
     settings: Settings, built: BuiltNetwork, folder: Path, notes: list[str]
 ) -> tuple[Traffic, list[Arrivals]]:
-    flows, arrivals, places = [], [], []
-    for index, entry in enumerate(settings.flows):
-        places.append(f"flows[{index}]")
-        flow, process = _listed_flow(entry, places[-1], built.network, folder, notes)
-        flows.append(flow)
-        arrivals.append(process)
-    _check_paths(built.network, flows)
+    flows, arrivals = _listed_flows(settings.flows, built.network, folder, notes)
+    demands = Demands({}, None, False)
     if table := settings.traffic:
         with at("traffic.arrivals"):
             if names_a_file(table.arrivals):
                 raise InputError("a file of counts belongs to one flow; give it under [[flows]]")
-        for (source, destination), rate in _matrix(
-            table, built, folder, settings.network.encoding, notes
-        ).items():
-            flows.append(Flow(f"{source}->{destination}", source, destination, rate))
-            arrivals.append(Arrivals(table.arrivals, table.on_slots, table.off_slots))
-            places.append("traffic")
+        demands = build_demands(table, built, folder, settings.network.encoding, notes)
+        flows += [Flow(f"{pair[0]}->{pair[1]}", *pair, rate) for pair, rate in demands.means.items()]
+        arrivals += [Arrivals(table.arrivals, table.on_slots, table.off_slots) for _ in demands.means]
+        if table.slots_per_matrix and not demands.sequence:
+            notes.append("traffic.slots_per_matrix is not used: the demands are one matrix, not a sequence")
+    sequence = _sequence(demands.sequence, flows, settings, notes) if demands.sequence else None
+    traffic = Traffic(flows, settings.network.queues == "per-destination", sequence)
+    _check_flows(traffic, arrivals, settings)
+    if settings.flows or not demands.fitted:
+        notes += absurd_load(built.network, rates_by_pair(traffic))
+    return traffic, arrivals
+
+
+def rates_by_pair(traffic: Traffic) -> dict[Pair, Rates]:
+    """At load 1, and by matrix if there is a sequence."""
+    rates: dict[Pair, Rates] = {}
+    for index, flow in enumerate(traffic.flows):
+        pair, rate = (
+            (flow.source, flow.destination),
+            traffic.sequence.rates[:, index] if traffic.sequence else flow.rate,
+        )
+        rates[pair] = rates.get(pair, 0.0) + rate
+    return rates
+
+
+def _sequence(matrices: Matrices, flows: list[Flow], settings: Settings, notes: list[str]) -> MatrixSequence:
+    """Listed flows keep their rate in every matrix."""
+    assert settings.traffic is not None
+    count, length = len(matrices.labels), settings.traffic.slots_per_matrix
+    with at("traffic.demands"):
+        check_sequence(count, len(flows))
+    if length is None:
+        length = SLOTS_PER_MATRIX
+        notes.append(
+            f"the demands are {count} matrices, which last {length} slots each; "
+            "set traffic.slots_per_matrix to choose"
+        )
+    if (reached := -(-settings.slots // length)) < count:
+        notes.append(
+            f"a run of {settings.slots:,} slots reaches only {reached} of the {count} matrices; "
+            "raise slots or lower traffic.slots_per_matrix"
+        )
+    listed = np.tile([flow.rate for flow in flows[: len(settings.flows)]], (count, 1))
+    return MatrixSequence(np.hstack([listed, matrices.rates]), length, matrices.labels)
+
+
+def _check_flows(traffic: Traffic, arrivals: list[Arrivals], settings: Settings) -> None:
+    flows, load = traffic.flows, settings.load
     names = Counter(flow.name for flow in flows)
-    for flow, process, place in zip(flows, arrivals, places, strict=True):
+    peaks = traffic.sequence.rates.max(axis=0).tolist() if traffic.sequence else [flow.rate for flow in flows]
+    for index, (flow, process, peak) in enumerate(zip(flows, arrivals, peaks, strict=True)):
+        place = f"flows[{index}]" if index < len(settings.flows) else "traffic"
         if names[flow.name] > 1:
             raise InputError(f"{place}: two flows are called {flow.name!r}; give one of them a name")
-        if (rate := flow.rate_at(settings.load)) > process.highest_rate:
+        if (rate := peak * load if flow.scaled else peak) > process.highest_rate:
             raise InputError(
-                f"{place}: at load {settings.load:g} the rate of {flow.name!r} is {rate:g} packets per slot, "
+                f"{place}: at load {load:g} the rate of {flow.name!r} is {rate:g} packets per slot, "
                 f"but {process.process} arrivals allow at most {process.highest_rate:,}"
+                + f"; check the units ({UNIT_KEYS})"
+                * (place == "traffic" and rate > MAX_PACKETS_PER_SLOT)
             )
-    return Traffic(flows, settings.network.queues == "per-destination"), arrivals
+
+
+def _listed_flows(
+    entries: list[FlowSettings], network: Network, folder: Path, notes: list[str]
+) -> tuple[list[Flow], list[Arrivals]]:
+    files = CountFiles(folder, notes)
+    listed = [_listed_flow(entry, f"flows[{index}]", network, files) for index, entry in enumerate(entries)]
+    flows, arrivals = [flow for flow, _ in listed], [process for _, process in listed]
+    replayed = (index for index, process in enumerate(arrivals) if process.counts is not None)
+    if idle := [f"flows[{index}].rate" for index in replayed if entries[index].rate is not None]:
+        notes.append(
+            f"{some(idle, 3)} {'is' if len(idle) == 1 else 'are'} not used: the file of counts sets the rate"
+        )
+    _check_paths(network, flows)
+    return flows, arrivals
 
 
 def _listed_flow(
-    entry: FlowSettings, place: str, network: Network, folder: Path, notes: list[str]
+    entry: FlowSettings, place: str, network: Network, files: CountFiles
 ) -> tuple[Flow, Arrivals]:
     for key in ("source", "destination"):
         with at(f"{place}.{key}"):
@@ -60,10 +117,8 @@ def _listed_flow(
         raise InputError(f"{place}: the source and the destination are the same node")
     name, rate = entry.name or f"{entry.source}->{entry.destination}", entry.rate
     with at(f"{place}.arrivals"):
-        counts = read_counts(folder / entry.arrivals, name, notes) if names_a_file(entry.arrivals) else None
+        counts = files.counts(entry.arrivals, name) if names_a_file(entry.arrivals) else None
     if counts is not None:
-        if rate is not None:
-            notes.append(f"{place}.rate is not used: the counts in {Path(entry.arrivals).name} set the rate")
         rate = float(counts.mean())
     if rate is None:
         raise InputError(f"{place}.rate: this key is required")
@@ -81,70 +136,3 @@ def _check_paths(network: Network, flows: list[Flow]) -> None:
                 f"flows[{index}]: the destination {flow.destination!r} is unreachable from {flow.source!r}; "
                 "links are directed, so add one or set both_ways = true"
             )
-
-
-def _matrix(
-    table: TrafficSettings, built: BuiltNetwork, folder: Path, encoding: str | None, notes: list[str]
-) -> dict[Pair, float]:
-    network = built.network
-    for key in ("sources", "destinations"):
-        with at(f"traffic.{key}"):
-            for name in getattr(table, key) or ():
-                network.node(name)
-    sources = network.nodes if table.sources is None else table.sources
-    destinations = network.nodes if table.destinations is None else table.destinations
-    with at("traffic.demands"):
-        if table.demands in ("uniform", "gravity"):
-            wanted, scale = (
-                matrices.synthetic(network, sources, destinations, table.demands == "gravity"),
-                None,
-            )
-        else:
-            given, scale = _given(table, built, folder, encoding, notes)
-            starts, ends = set(sources), set(destinations)
-            wanted = {pair: rate for pair, rate in given.items() if pair[0] in starts and pair[1] in ends}
-        if len(wanted) > matrices.MAX_FLOWS:
-            raise InputError(f"{len(wanted):,} demands are more than the limit of {matrices.MAX_FLOWS:,}")
-        demands = matrices.routable(network, wanted)
-        if not demands:
-            raise InputError("no demand is left that has a path")
-    if stranded := [f"{pair[0]}->{pair[1]}" for pair in wanted if pair not in demands]:
-        notes.append(f"{len(stranded)} demands have no path and are left out: {some(stranded, 3)}")
-    if table.total:
-        scale = table.total / sum(demands.values())
-    elif scale is None:
-        scale = matrices.saturating_scale(network, demands)
-        notes.append(
-            "traffic is scaled so that at load 1 ECMP fills its busiest link; set traffic.total to choose"
-        )
-    order = sorted(demands, key=lambda pair: (network.node(pair[0]), network.node(pair[1])))
-    return {pair: demands[pair] * scale for pair in order}
-
-
-def _given(
-    table: TrafficSettings, built: BuiltNetwork, folder: Path, encoding: str | None, notes: list[str]
-) -> tuple[dict[Pair, float], float | None]:
-    """The demands of a file, and the factor to packets per slot if its unit is known."""
-    matrix = built.topology
-    if table.demands != "topology":
-        if not Path(table.demands).suffix and not (folder / table.demands).exists():
-            raise InputError(unknown("kind of demands", table.demands, _KINDS))
-        matrix = read_topology(folder / table.demands, encoding)
-        notes += matrix.notes
-    if not matrix.demands:
-        raise InputError(f"{table.demands} holds no demands; use 'uniform', 'gravity' or a demands file")
-    demands = dict(matrices.named_after(matrix, built.topology))
-    for name in sorted({name for pair in demands for name in pair}):
-        built.network.node(name)
-    if table.both_ways:
-        demands = {(target, source): rate for (source, target), rate in demands.items()} | demands
-    return demands, _to_packets(matrix, built)
-
-
-def _to_packets(matrix: Topology, built: BuiltNetwork) -> float | None:
-    topology = built.topology
-    if built.unit is None:
-        return None if matrix.bit_rates or matrix.links else 1.0
-    if matrix.unit and topology.unit:
-        return matrix.unit / topology.unit / built.unit
-    return None if matrix.unit else 1 / built.unit

@@ -8,7 +8,7 @@ from typing import Any
 
 from emulator.scenario.building import build
 from emulator.scenario.model import Document, Scenario
-from emulator.scenario.overrides import override
+from emulator.scenario.overrides import fitted_override
 from topologies.errors import InputError, at, unknown
 from topologies.readers.text import check_nesting, read_text
 from topologies.topology import clean_name
@@ -28,8 +28,10 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         return source
     document = read_document(source)
     with at(document.origin):
-        tables = override(document.tables, overrides or {})
-    return build(document._replace(tables=tables))
+        tables, notes = fitted_override(document.tables, overrides or {})
+    scenario = build(document._replace(tables=tables))
+    scenario.notes.extend(notes)
+    return scenario
 
 
 def read_document(source: Source) -> Document:

@@ -1,17 +1,20 @@
 """The [network] table: a topology, inline links, or a topology with some links changed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import networkx as nx
 
+from emulator.scenario.latency import Latencies
+from emulator.scenario.notes import unanswered
 from emulator.scenario.schema import CapacitySettings, NetworkSettings
 from topologies.errors import InputError, at, some, unknown
 from topologies.graphs import from_networkx
-from topologies.network import Link, Network
+from topologies.network import MAX_PACKETS_PER_SLOT, Link, Network
 from topologies.readers import is_file, read_topology
-from topologies.topology import MAX_NODES, Pair, Topology
-from topologies.units import quantise
+from topologies.topology import MAX_NODES, Pair, Topology, by_pair, check_size
+from topologies.units import Quantised, in_words, quantise, with_stated_unit
 
 ASSUMED_CAPACITY = 20
 _EXACT = 1e-9
@@ -27,44 +30,74 @@ class _Draft(NamedTuple):
     capacity: CapacitySettings | None = None
     weight: float = 1.0
     latency: int | None = None
+    delay: str | None = None  # the topology's own latency, as written
 
 
 def build_network(settings: NetworkSettings, folder: Path, notes: list[str]) -> BuiltNetwork:
+    topology = chosen_topology(settings, folder)
     with at("network.topology"):
-        topology = _topology(settings.topology, folder, settings.encoding)
         quantised = quantise(topology, settings.unit)
-    notes += topology.notes
-    if quantised.error > _EXACT:
-        notes.append(quantised.describe(topology))
-    drafts = {
-        pair: [
-            _Draft(_fixed(quantised.capacities[pair]) if pair in quantised.capacities else None, arc.weight)
-        ]
-        for pair, arc in topology.links.items()
-    }
-    _add_inline_links(settings, topology, drafts, notes)
-    if not drafts:
-        raise InputError("network: there are no links; give links = [...] or a topology that has some")
-
-    missing = [f"{a}->{b}" for (a, b), members in drafts.items() for draft in members if not draft.capacity]
-    if missing and settings.capacity is None:
-        notes.append(
-            f"{len(missing)} links give no capacity ({some(missing, 3)}) and are taken to carry "
-            f"{ASSUMED_CAPACITY} packets per slot; set network.capacity to choose"
+    found = [note for note in topology.notes if "traffic." not in note]  # those matter only with its demands
+    if quantised.median and not (topology.bit_rates or topology.in_packets or topology.format == "networkx"):
+        found.append(
+            "the capacities state no unit and are taken as packets per slot; "
+            'network.capacity_unit = "Mbit/s" gives their unit, or network.unit that of a packet per slot'
         )
-    default = settings.capacity or _fixed(ASSUMED_CAPACITY)
-    latency = 0 if isinstance(settings.latency, str) else settings.latency
-    links = [_link(pair, draft, default, latency) for pair, members in drafts.items() for draft in members]
+    if quantised.error > _EXACT:
+        found.append(quantised.describe(topology))
+    drafts: dict[Pair, list[_Draft]] = {}
+    for pair, arc in topology.each_link():
+        capacity = None if arc.capacity is None else _fixed(quantised.packets(arc.capacity))
+        drafts.setdefault(pair, []).append(_Draft(capacity, arc.weight, delay=arc.delay))
+    _add_inline_links(settings, topology, drafts, found)
+    if not drafts:
+        hint = " (it was read as a traffic matrix)" if topology.demands else ""
+        raise InputError(f"network: there are no links; give links = [...] or a topology that has some{hint}")
     nodes = {*topology.nodes, *settings.nodes, *(name for pair in drafts for name in pair)}
     if len(nodes) > MAX_NODES:
         raise InputError(f"network: {len(nodes):,} nodes are more than the limit of {MAX_NODES:,}")
     for key in ("positions", "buffers"):
         if strangers := sorted(set(getattr(settings, key)) - nodes):
             raise InputError(f"network.{key}: {unknown('node', strangers[0], sorted(nodes))}")
-    buffers = (dict.fromkeys(nodes, settings.buffer) if settings.buffer else {}) | settings.buffers
+    default = settings.capacity or _assumed_capacity(drafts, topology, quantised, found)
+    notes += unanswered(found, "network", settings)
+
     positions = topology.positions | {name: (x, y) for name, (x, y) in settings.positions.items()}
+    latencies, links = Latencies(settings, topology, positions), []
+    for pair, members in drafts.items():
+        parallel = [
+            _link(
+                pair,
+                draft,
+                default,
+                latencies.of(pair, draft.delay) if draft.latency is None else draft.latency,
+            )
+            for draft in members
+        ]
+        links += [_bundle(parallel)] if settings.parallel == "bundle" and len(parallel) > 1 else parallel
+    notes += latencies.notes()
+    with at("network"):
+        check_size(links=len(links))
+    buffers = (dict.fromkeys(nodes, settings.buffer) if settings.buffer else {}) | settings.buffers
     network = Network(nodes, links, positions, settings.scheduling == "one-link", buffers)
     return BuiltNetwork(network, topology, quantised.unit)
+
+
+def chosen_topology(settings: NetworkSettings, folder: Path) -> Topology:
+    """The topology, read as the keys say that it should be."""
+    with at("network.topology"):
+        topology = _topology(settings.topology, folder, settings.encoding)
+        if settings.directed is not None:
+            topology = topology.with_direction(settings.directed)
+    if settings.ignore_speeds:
+        links = by_pair((pair, replace(arc, capacity=None)) for pair, arc in topology.each_link())
+        topology = replace(topology, links=links)
+    if settings.capacity_unit:
+        with at("network.capacity_unit"):
+            if all(arc.capacity is None for arc in topology.links.values()):
+                raise InputError("it is the unit of a topology's capacities, and there are none")
+            topology = with_stated_unit(topology, settings.capacity_unit)
+    return topology.bundled() if settings.parallel == "bundle" else topology
 
 
 def _topology(source: Any, folder: Path, encoding: str | None) -> Topology:
@@ -80,13 +113,11 @@ def _topology(source: Any, folder: Path, encoding: str | None) -> Topology:
 
 
 def _add_inline_links(
-    settings: NetworkSettings,
-    topology: Topology,
-    drafts: dict[Pair, list[_Draft]],
-    notes: list[str],
+    settings: NetworkSettings, topology: Topology, drafts: dict[Pair, list[_Draft]], notes: list[str]
 ) -> None:
+    """A pair's first entry changes the topology's links between them, and each further one adds a link."""
     given: set[Pair] = set()
-    repeated = []
+    repeated, spread = [], []
     known = {*topology.nodes, *settings.nodes}
     for index, link in enumerate(settings.links):
         with at(f"network.links[{index}]"):
@@ -97,21 +128,41 @@ def _add_inline_links(
                 raise InputError(
                     f"{unknown('node', strangers[0], sorted(known))} (new ones go in network.nodes)"
                 )
-            for pair in [ends, (link.target, link.source)] if link.both_ways else [ends]:
-                if pair in given:
-                    repeated.append(f"{pair[0]}->{pair[1]}")
-                    drafts[pair].append(_Draft(link.capacity, link.weight or 1.0, link.latency))
-                    continue
-                given.add(pair)
-                drafts[pair] = [
-                    _Draft(link.capacity or old.capacity, link.weight or old.weight, link.latency)
-                    for old in drafts.get(pair, [_Draft()])
-                ]
-    if repeated and "parallel" not in settings.model_fields_set:
+        for pair in [ends, (link.target, link.source)] if link.both_ways else [ends]:
+            if pair in given:
+                repeated.append("->".join(pair))
+                drafts[pair].append(_Draft(link.capacity, link.weight or 1.0, link.latency))
+                continue
+            given.add(pair)
+            drafts[pair] = [
+                _Draft(link.capacity or old.capacity, link.weight or old.weight, link.latency, old.delay)
+                for old in drafts.get(pair, [_Draft()])
+            ]
+            spread += ["->".join(pair)] * (len(drafts[pair]) > 1)
+    choice = 'network.parallel = "bundle" merges them, and "separate" confirms this reading'
+    if repeated:
         notes.append(
-            f"network.links gives {some(repeated, 3)} again, which adds a parallel link; "
-            'network.parallel = "bundle" merges them, and "separate" confirms this reading'
+            f"the list of links gives {some(repeated, 3)} again, which adds a parallel link; {choice}"
         )
+    if spread:
+        notes.append(f"the list of links changes each of the parallel links {some(spread, 3)}; {choice}")
+
+
+def _assumed_capacity(
+    drafts: dict[Pair, list[_Draft]], topology: Topology, quantised: Quantised, notes: list[str]
+) -> CapacitySettings:
+    packets = quantised.packets(quantised.median) if quantised.median else ASSUMED_CAPACITY
+    taken = f"{packets} packets per slot"
+    if quantised.median:
+        taken = f"the median link's {in_words(quantised.median, topology)}, which is {taken}"
+    if missing := [
+        "->".join(pair) for pair, members in drafts.items() for draft in members if not draft.capacity
+    ]:
+        notes.append(
+            f"{len(missing)} links give no capacity ({some(missing, 3)}) and are taken to carry {taken}; "
+            "set network.capacity to choose"
+        )
+    return _fixed(packets)
 
 
 def _fixed(packets: int) -> CapacitySettings:
@@ -122,6 +173,16 @@ def _link(pair: Pair, draft: _Draft, default: CapacitySettings, latency: int) ->
     capacity = draft.capacity or default
     possible = [state for state in zip(capacity.values, capacity.probabilities, strict=True) if state[1]]
     values, probabilities = zip(*possible, strict=True)
-    return Link(
-        *pair, values, probabilities, draft.weight, latency if draft.latency is None else draft.latency
-    )
+    return Link(*pair, values, probabilities, draft.weight, latency)
+
+
+def _bundle(links: list[Link]) -> Link:
+    """The capacities add up; the weight and the latency are those of the lightest link."""
+    total = sum(link.capacity for link in links)
+    with at(f"network.parallel: {links[0].name}"):
+        if any(link.varies for link in links):
+            raise InputError("links whose capacity varies cannot be bundled; give the bundle as one link")
+        if total > MAX_PACKETS_PER_SLOT:
+            raise InputError(f"the bundle passes the limit of {MAX_PACKETS_PER_SLOT:,} packets per slot")
+    lightest = min(links, key=lambda link: (link.weight, link.latency))
+    return replace(lightest, capacities=(total,), probabilities=(1.0,))

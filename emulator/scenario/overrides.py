@@ -1,20 +1,24 @@
 """Changes to a scenario by dotted key, as `--set` gives them."""
 
+import glob
 import os
 import re
 import tomllib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from emulator.scenario.schema import Settings
 from protocols.registry import split_file
 from topologies.errors import InputError, at
+from topologies.readers import split_sheet
 from topologies.readers.text import MAX_NESTING, check_nesting
 
 _PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|\[([0-9]+)\]|([^."'\[\]]*[^\s."'\[\]]))\s*\.?""")
 _CHOICES = {"controller": "tmw", "protocol": "ospf"}  # the keys that own an options table, and their defaults
-_FILE_KEYS = (*_CHOICES, "topology", "demands", "arrivals", "model")
+_FILE_KEYS = (*_CHOICES, "topology", "arrivals", "model")
 
 
 def parse_assignment(text: str) -> tuple[str, str]:
@@ -59,6 +63,23 @@ def override(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     return changed
 
 
+def fitted_override(
+    tables: Mapping[str, Any], changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """As `override`, with a note if the run is cut shorter than its warm-up, which then keeps its share."""
+    changed = override(tables, changes)
+    whole = plain_tables(tables.get("slots", Settings.model_fields["slots"].default))
+    slots, warmup = changed.get("slots", whole), changed.get("warmup", 0)
+    whole_numbers = all(type(number) is int for number in (slots, warmup, whole))
+    if "warmup" in changes or not (whole_numbers and 0 < slots <= warmup < whole):
+        return changed, []
+    changed["warmup"] = warmup * slots // whole
+    return changed, [
+        f"the warm-up of {warmup:,} slots was scaled down to {changed['warmup']:,}, "
+        f"to fit a run of {slots:,}; --warmup sets it"
+    ]
+
+
 def _path(key: str) -> list[str]:
     matches = list(_PART.finditer(key))
     if not matches or "".join(match[0] for match in matches) != key or len(matches) > MAX_NESTING:
@@ -82,12 +103,24 @@ def _assign(table: Any, path: list[str], value: Any) -> None:
             continue
         if part in _CHOICES and "options" not in path and table.get(part, _CHOICES[part]) != value:
             table.pop("options", None)
-        table[key] = _from_working_folder(value) if part in _FILE_KEYS else value
+        if path in (["traffic", "demands"], ["traffic", "nodes"]):
+            table[key] = _matrices_from_working_folder(value, part == "demands")
+        else:
+            table[key] = _from_working_folder(value) if part in _FILE_KEYS else value
+
+
+def _matrices_from_working_folder(value: Any, lists_files: bool) -> Any:
+    if isinstance(value, list) and lists_files:
+        return [_matrices_from_working_folder(item, False) for item in value]
+    if not isinstance(value, str) or value in ("", "topology", "uniform", "gravity") or "\0" in value:
+        return value
+    exists = os.path.exists(split_sheet(Path(value))[0]) or ("*" in value and glob.glob(value))
+    return os.path.join(os.getcwd(), value) if exists else value
 
 
 def _from_working_folder(value: Any) -> Any:
     """A path on the command line means the file in the working folder, if there is one."""
     file = (split_file(value) or [value])[0]
-    if isinstance(file, str) and os.path.isfile(file) and os.path.splitext(file)[1]:
+    if isinstance(file, str) and os.path.isfile(split_sheet(Path(file))[0]) and os.path.splitext(file)[1]:
         return os.path.join(os.getcwd(), value)
     return value

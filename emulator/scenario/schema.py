@@ -1,8 +1,9 @@
 """The keys of a scenario file, with their types, ranges and defaults."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, field_validator, model_validator
 
 from protocols.validation import Name, Options, check_probabilities
 from topologies.demands import MAX_FLOWS
@@ -21,13 +22,14 @@ Rate = Annotated[float, Field(ge=0, le=MAX_PACKETS_PER_SLOT)]
 Buffer = Annotated[int, Field(ge=1, le=MAX_BUFFER)]
 
 
-def _slots_or(word: str, most: int) -> BeforeValidator:
+def _slots_or(most: int, *words: str) -> BeforeValidator:
     """One complaint for a key that takes a number or a word, where pydantic would make two."""
 
     def check(value: Any) -> Any:
-        if not (value == word if isinstance(value, str) else type(value) is int and 0 <= value <= most):
+        if not (value in words if isinstance(value, str) else type(value) is int and 0 <= value <= most):
+            choices = " or ".join(f'"{word}"' for word in words)
             raise ValueError(
-                f'should be a whole number of slots from 0 to {most:,}, or "{word}", not {repr(value)[:60]}'
+                f"should be a whole number of slots from 0 to {most:,}, or {choices}, not {repr(value)[:60]}"
             )
         return value
 
@@ -75,6 +77,9 @@ class NetworkSettings(Options):
     links: list[LinkSettings] = Field(default=[], max_length=MAX_LINKS)
     topology: Any = None
     unit: float | None = Field(default=None, gt=0)
+    capacity_unit: str | None = None
+    ignore_speeds: bool = False
+    directed: bool | None = None
     encoding: str | None = None
     nodes: list[Name] = Field(default=[])
     positions: dict[Name, Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default={})
@@ -82,7 +87,9 @@ class NetworkSettings(Options):
     buffer: Buffer | None = None
     buffers: dict[Name, Buffer] = Field(default={})
     slot_ms: float | None = Field(default=None, ge=1e-9, le=1e9)
-    latency: Annotated[int | Literal["distance"], _slots_or("distance", MAX_LATENCY)] = 0
+    latency: Annotated[
+        int | Literal["distance", "topology"], _slots_or(MAX_LATENCY, "distance", "topology")
+    ] = 0
 
 
 class ArrivalSettings(Options):
@@ -99,8 +106,31 @@ class FlowSettings(ArrivalSettings):
     scaled: bool = True
 
 
+def _as_paths(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list) and value and all(isinstance(item, str | os.PathLike) for item in value):
+        return [os.fspath(item) for item in value]
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"should be a kind of demands, a path or a list of paths, not {repr(value)[:60]}")
+    return value
+
+
+def _as_names_or_path(value: Any) -> Any:
+    if isinstance(value, list):
+        return TypeAdapter(list[Name]).validate_python(value)
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(
+            f"should be a list of nodes, or a file with one in each line, not {repr(value)[:60]}"
+        )
+    return os.fspath(value)
+
+
 class TrafficSettings(ArrivalSettings):
-    demands: str
+    demands: Annotated[str | list[str], BeforeValidator(_as_paths)]
+    demand_unit: str | None = None
+    nodes: Annotated[str | list[str], BeforeValidator(_as_names_or_path)] | None = None
+    profile: list[Annotated[float, Field(ge=0, le=1e9)]] | None = Field(default=None, min_length=2)
     total: float | None = Field(default=None, gt=0)
     both_ways: bool = False
     sources: list[Name] | None = None
@@ -130,7 +160,7 @@ class UnderlaySettings(Options):
 
 
 class ChannelSettings(Options):
-    delay: Annotated[int | Literal["path"], _slots_or("path", MAX_CHANNEL_DELAY)] = 0
+    delay: Annotated[int | Literal["path"], _slots_or(MAX_CHANNEL_DELAY, "path")] = 0
     jitter: int = Field(default=0, ge=0, le=MAX_CHANNEL_DELAY)
     loss: Probability = 0.0
     duplication: Probability = 0.0

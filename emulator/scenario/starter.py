@@ -1,17 +1,33 @@
 """The scenario files that `init` writes."""
 
 import json
+import math
 import os
+import tomllib
+from collections.abc import Mapping
 from pathlib import Path
-from statistics import median_low
+from typing import Any
 
 import networkx as nx
+import tomli_w
 
-from emulator.scenario.network import ASSUMED_CAPACITY
+from emulator.scenario.building import build
+from emulator.scenario.flows import SLOTS_PER_MATRIX, rates_by_pair
+from emulator.scenario.matrix import SYNTHETIC
+from emulator.scenario.model import Document, Scenario
+from emulator.scenario.network import ASSUMED_CAPACITY, chosen_topology
+from emulator.scenario.overrides import fitted_override, override
+from emulator.scenario.schema import NetworkSettings
+from protocols.validation import validate
+from topologies.demands import saturating_scale
 from topologies.errors import InputError, at
-from topologies.readers import is_file, read_topology
-from topologies.units import quantise
+from topologies.readers import is_file
+from topologies.topology import Topology
+from topologies.units import fitting_unit, needs_unit, quantise
 
+CONTROLLER = "tmw-plus"
+
+_LOAD = 0.9
 _MOST_DESTINATIONS, _MOST_SOURCES = 20, 200
 _WORK = 10_000_000  # slots × links × destinations: some ten seconds on the agent engine
 
@@ -45,50 +61,140 @@ protocol = "ospf"
 """
 
 
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+def changed(text: str, overrides: Mapping[str, Any], path: Path) -> tuple[str, list[str]]:
+    """A ready-made scenario with some keys set, and its notes. Setting keys costs it its comments."""
+    tables, notes = fitted_override(tomllib.loads(text), overrides)
+    _anchor(tables, path.parent)
+    notes += build(Document(tables, path.parent, str(path))).notes
+    return tomli_w.dumps(tables) if overrides else text, notes
 
 
-def for_topology(source: str, demands: str | None, encoding: str | None, folder: Path) -> str:
-    """A scenario, to be saved in `folder`, that is small enough to run at once."""
-
-    def relative(file: str) -> str:
-        return Path(os.path.relpath(Path(file).resolve(), folder.resolve())).as_posix()
-
-    topology = read_topology(source, encoding)
+def for_topology(
+    source: str, demands: str | None, encoding: str | None, overrides: Mapping[str, Any], path: Path
+) -> tuple[str, list[str]]:
+    """A scenario, to be saved as `path`, that is small enough to run at once; and its notes."""
+    network = {
+        "topology": os.path.abspath(source) if is_file(source) else source,
+        "queues": "per-destination",
+    }
+    tables: dict[str, Any] = {"network": network | ({"encoding": encoding} if encoding else {})}
+    with at("--set"):
+        settings = validate(NetworkSettings, override(tables, overrides)["network"])
+    topology = chosen_topology(settings, Path.cwd())
     if not topology.links:
         raise InputError(f"{source}: it has no links; if it is a traffic matrix, give it as --demands")
+    comments: dict[str, list[str]] = {"": [], "network": [], "traffic": []}
+    notes = _choose_unit(topology, settings, tables["network"], comments["network"])
     graph = nx.Graph(list(topology.links))
     hubs = sorted(topology.parts()[0], key=lambda name: -graph.degree[name])
-    network = [
-        f"topology = {_toml(relative(source) if is_file(source) else source)}",
-        'queues = "per-destination"',
-    ]
-    if encoding:
-        network.append(f"encoding = {_toml(encoding)}")
-    with at(source):
-        quantised = quantise(topology)
-    if quantised.unit:
-        network.append(f"# Here {quantised.describe(topology)}.")
-    if missing := len(topology.without_capacity()):
-        # Left as a comment, so that every command warns of the guess until the user has chosen.
-        typical = median_low(quantised.capacities.values() or [ASSUMED_CAPACITY])
-        network.append(f"# {missing} links give no capacity. Choose theirs, in packets per slot:")
-        network.append(f"# capacity = {typical}")
-    given = demands or ("topology" if topology.demands else "gravity")
-    traffic = [f"demands = {_toml(relative(given) if Path(given).is_file() else given)}"]
+    given = demands or overrides.get("traffic.demands") or ("topology" if topology.demands else "gravity")
+    is_path = demands and given not in ("topology", *SYNTHETIC)
+    tables["traffic"] = {"demands": os.path.abspath(given) if is_path else given}
     destinations = len(hubs)
-    if given in ("uniform", "gravity") and len(hubs) > 2 * _MOST_DESTINATIONS:
+    if given in SYNTHETIC and len(hubs) > 2 * _MOST_DESTINATIONS:
         destinations = _MOST_DESTINATIONS
-        traffic.append("# Only the best-connected nodes, to keep the run short; delete for all pairs.")
-        traffic.append(f"destinations = {_toml(hubs[:destinations])}")
-        traffic += [f"sources = {_toml(hubs[:_MOST_SOURCES])}"] * (len(hubs) > _MOST_SOURCES)
+        comments["traffic"].append(
+            "Only the best-connected nodes, to keep the run short; delete them for all pairs."
+        )
+        tables["traffic"]["destinations"] = hubs[:destinations]
+        tables["traffic"] |= {"sources": hubs[:_MOST_SOURCES]} if len(hubs) > _MOST_SOURCES else {}
+    tables["overlay"] = {"nodes": hubs[: max(1, round(0.3 * len(hubs)))], "controller": CONTROLLER}
+    if "overlay.nodes" not in overrides:
+        comments["overlay"] = [
+            "The best-connected 30% of the nodes; `overlaylab place` finds the best choice."
+        ]
     slots = min(5000, max(200, round(_WORK // (len(topology.links) * destinations), -2)))
-    overlay = [
-        "# The best-connected 30% of the nodes; `overlaylab place` finds the best choice.",
-        f"nodes = {_toml(hubs[: max(1, round(0.3 * len(hubs)))])}",
-        'controller = "tmw-plus"',
-    ]
-    tables = {"network": network, "traffic": traffic, "overlay": overlay, "underlay": ['protocol = "ecmp"']}
-    top = f"format = 1\nslots = {slots}\nwarmup = {slots // 5}\nload = 0.9\n"
-    return top + "".join(f"\n[{name}]\n" + "\n".join(lines) + "\n" for name, lines in tables.items())
+    # At load 0 no rate is too high to be looked at.
+    tables = override(
+        {"format": 1, "slots": slots, "load": 0.0, **tables, "underlay": {"protocol": "ecmp"}}, overrides
+    )
+    _anchor(tables, path.parent)
+    notes += _fit_run(build(Document(tables, path.parent, str(path))), tables, overrides, comments[""])
+    return _with_comments(tables, comments), notes + build(Document(tables, path.parent, str(path))).notes
+
+
+def _choose_unit(
+    topology: Topology, settings: NetworkSettings, table: dict[str, Any], comments: list[str]
+) -> list[str]:
+    notes = []
+    if settings.unit is None and needs_unit(topology):
+        table["unit"] = fitting_unit(topology)
+        notes.append(
+            "the capacities state no unit and are too large to be packets per slot, so the scenario sets "
+            f"network.unit = {table['unit']:g}; network.capacity_unit says what they are in"
+        )
+    with at("network.unit"):
+        quantised = quantise(topology, table.get("unit", settings.unit))
+    if quantised.unit:
+        comments.append(f"Here {quantised.describe(topology)}.")
+    if (missing := len(topology.without_capacity())) and not settings.capacity:
+        # Left as a comment, so that every command warns of the guess until the user has chosen.
+        comments.append(f"{missing} links give no capacity. Choose theirs, in packets per slot:")
+        comments.append(
+            f"capacity = {quantised.packets(quantised.median) if quantised.median else ASSUMED_CAPACITY}"
+        )
+    return notes
+
+
+def _fit_run(
+    scenario: Scenario, tables: dict[str, Any], overrides: Mapping[str, Any], comments: list[str]
+) -> list[str]:
+    """Sets a load that shortest paths carry, and a length that holds a sequence several times over."""
+    notes = []
+    if (sequence := scenario.traffic.sequence) and "traffic.slots_per_matrix" not in overrides:
+        length = min(SLOTS_PER_MATRIX, max(1, tables["slots"] // (5 * len(sequence.labels))))
+        tables["traffic"]["slots_per_matrix"] = length
+    if sequence and "slots" not in overrides:
+        tables["slots"] = max(
+            tables["slots"], 5 * len(sequence.labels) * tables["traffic"]["slots_per_matrix"]
+        )
+    tables.setdefault("warmup", tables["slots"] // 5)
+    if "load" not in overrides:
+        largest = saturating_scale(scenario.network, rates_by_pair(scenario.traffic))
+        tables["load"] = _LOAD
+        if largest < 1 and not math.isclose(largest, 1):
+            tables["load"] = float(f"{_LOAD * largest:.3g}")
+            notes.append(
+                f"ECMP fills its busiest link at load {largest:.3g}, "
+                f"so the scenario's load is {tables['load']:g}"
+            )
+            comments.append(f"{notes[-1]}.")
+    return notes
+
+
+def _anchor(tables: dict[str, Any], folder: Path) -> None:
+    """Makes the paths of the topology and the demands relative to the scenario's folder."""
+
+    def relative(value: Any) -> Any:
+        if isinstance(value, list):
+            return [relative(item) for item in value]
+        if isinstance(value, str) and os.path.isabs(value):
+            return Path(os.path.relpath(Path(value).resolve(), folder.resolve())).as_posix()
+        return value
+
+    for table, key in (("network", "topology"), ("traffic", "demands")):
+        if isinstance(tables.get(table), dict) and key in tables[table]:
+            tables[table][key] = relative(tables[table][key])
+
+
+def _with_comments(tables: dict[str, Any], comments: dict[str, list[str]]) -> str:
+    """tomli_w would give every name in a list a line of its own, and writes no comments."""
+
+    def inline(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(map(assignment, value.items())) + " }"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(inline, value)) + "]"
+        return json.dumps(value, ensure_ascii=False)
+
+    def assignment(item: tuple[str, Any]) -> str:
+        key, value = item
+        return f"{key if key.isascii() and key.isidentifier() else inline(key)} = {inline(value)}"
+
+    sections = {"": {key: value for key, value in tables.items() if not isinstance(value, dict)}}
+    sections |= {name: table for name, table in tables.items() if isinstance(table, dict)}
+    lines = []
+    for name, table in sections.items():
+        lines += [f"\n[{name}]"] * bool(name) + [f"# {comment}" for comment in comments.get(name, ())]
+        lines += map(assignment, table.items())
+    return "\n".join(lines) + "\n"

@@ -30,7 +30,8 @@ GRAPHML = '<graphml><graph>\n<node id="a"/>\n{}</graph></graphml>'
         (GML + "edge [ source 0", 4, "ends inside the edge"),
         (GML + "edge [ source 0 target 2 ] ]", 4, "unknown node '2'"),
         (GML + "node [ id 1 ] ]", 4, "declared twice"),
-        (GML + "edge [ source 0 target 1 weight 0 ] ]", 4, "a weight must be from"),
+        (GML + "edge [ source 0 target 1 weight 1e9 ] ]", 4, "a weight must be from"),
+        ("from,to,cost\na,b,0\nb,c,1", 3, "only some links have 0"),
         (GML + "edge [ source 0 target 1 capacity 1e308 ] ]", 4, "a capacity must be"),
         (GML + "edge [ source 0 target 1 bw 1 ]\nedge [ source 0 target 1 LinkSpeedRaw 1 ] ]", 5, "use one"),
         (GRAPHML.format('<edge source="a"/>'), 3, "no target"),
@@ -115,7 +116,8 @@ def test_damage_gives_a_sound_topology_or_a_line(read, samples, data, edits):
         assert len(set(topology.nodes)) == len(topology.nodes)
         assert all(a != b and {a, b} <= set(topology.nodes) for a, b in [*topology.links, *topology.demands])
         topology.bit_rates = True
-        assert len(quantise(topology).capacities) + len(topology.without_capacity()) == len(topology.links)
+        quantised = quantise(topology)
+        assert all(0 < quantised.packets(a.capacity) <= 10**6 for _, a in topology.each_link() if a.capacity)
 
 
 def test_xml_entities_are_not_expanded(read, tmp_path):

@@ -81,11 +81,12 @@ def test_repairs_are_made_and_reported(read):
     assert topology.links == both_ways({("A", "A (2)"): Arc(7, 2)})
     assert sorted(topology.notes) == [
         "2 disconnected parts; outside the largest: R&regional",
-        "merged links count only the capacities that are given: 1",
-        "parallel links were merged (capacities added, least weight kept): 2",
+        'pairs of nodes have parallel links, kept separate: 1; network.parallel = "bundle" merges them',
         "repeated node names were numbered, as in 'London (2)': 1",
         "self-loops were dropped: 1",
+        "two-way links are listed in both directions: 3; network.directed = true makes them one-way",
     ]
+    assert topology.links["A", "A (2)"].members == (Arc(3, 5), Arc(4, 2), Arc(None, 9))
 
 
 def test_sndlib_link_listed_each_way_is_not_doubled(read):
@@ -100,14 +101,14 @@ def test_sndlib_link_listed_each_way_is_not_doubled(read):
 def test_sndlib_modules_on_offer_are_no_capacity(read, samples):
     topology = read(samples["sndlib.txt"].replace(") 2.5", ") 0.0"))
     assert topology.without_capacity() == [(Z, G), (G, Z)]
-    assert "no installed capacity: 1" in topology.notes[0]
+    assert "no installed capacity: 1" in topology.notes[-1]
 
 
 def test_csv_directions(read):
     topology = read("from,to,bw,directed\na,b,1,\nb,a,2,\nb,c,3,\nc,d,4,yes\n")
     capacities = {a + b: arc.capacity for (a, b), arc in topology.links.items()}
     assert capacities == {"ab": 1, "ba": 2, "bc": 3, "cb": 3, "cd": 4}
-    assert "run both ways" in topology.notes[0]
+    assert "run both ways: 1" in topology.notes[1]
 
 
 def test_csv_cells_may_carry_units(read):
@@ -126,7 +127,7 @@ def test_csv_cells_may_carry_units(read):
     ],
 )
 def test_csv_says_what_it_left_out(read, text, note):
-    assert read(text).notes == [note]
+    assert [each for each in read(text).notes if "network.directed" not in each] == [note]
 
 
 def test_json_ids_may_be_whole_floats(read):

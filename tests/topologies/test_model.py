@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from topologies import InputError, read_topology
-from topologies.demands import named_after, routable, saturating_scale, synthetic
+from topologies.demands import by_place, routable, saturating_scale, synthetic
 from topologies.network import Link, Network
 from topologies.paths import nearest, shortest_routes
 from topologies.traffic import Flow, Traffic
@@ -89,9 +89,12 @@ def test_saturating_scale():
 
 def test_repetita_demands_take_the_topology_names(read, samples):
     matrix = read(samples["repetita.demands"])
-    assert named_after(matrix, read(samples["repetita.graph"])) == read(samples["demands.csv"]).demands
+    assert (
+        by_place(matrix, read(samples["repetita.graph"]).nodes).demands
+        == read(samples["demands.csv"]).demands
+    )
     with pytest.raises(InputError, match="node number 2"):
-        named_after(matrix, read_topology("line:2"))
+        by_place(matrix, ["a", "b"])
 
 
 def test_classes():

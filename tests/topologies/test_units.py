@@ -15,7 +15,7 @@ def star(*capacities, bit_rates=True):
 def test_slowest_link_carries_twenty():
     topology = star(155, 622, None, 0)
     result = quantise(topology)
-    assert list(result.capacities.values()) == [20, 80, 0]
+    assert [result.packets(speed) for speed in (155, 622, 0)] == [20, 80, 0]
     assert result.error == pytest.approx(2 / 622)
     assert result.describe(topology) == (
         "one packet per slot is 7.75 Mbit/s; capacities are rounded by at most 0.32%"
@@ -28,22 +28,22 @@ def test_default_error_is_within_two_and_a_half_percent():
 
 def test_fastest_link_stays_within_the_limit():
     result = quantise(star(1, 4e6))
-    assert (list(result.capacities.values()), result.error) == ([1, 1_000_000], 3)
+    assert (result.packets(1), result.packets(4e6), result.error) == (1, 1_000_000, 3)
 
 
 def test_given_unit_never_rounds_a_link_away():
-    assert list(quantise(star(1, 260), 100).capacities.values()) == [1, 3]
+    assert list(map(quantise(star(1, 260), 100).packets, (1, 260))) == [1, 3]
 
 
 def test_plain_numbers_are_packets():
-    assert list(quantise(star(7, 40, bit_rates=False)).capacities.values()) == [7, 40]
+    assert list(map(quantise(star(7, 40, bit_rates=False)).packets, (7, 40))) == [7, 40]
 
 
 def test_suggested_unit_works():
     topology = star(20, 1.234564e10, bit_rates=False)
     with pytest.raises(InputError, match=r"network\.unit = ") as caught:
         quantise(topology)
-    assert max(quantise(topology, float(str(caught.value).split()[-1])).capacities.values()) == 1_000_000
+    assert quantise(topology, float(str(caught.value).split()[-1])).packets(1.234564e10) == 1_000_000
 
 
 @pytest.mark.parametrize("unit", [0, -1, math.nan, math.inf])

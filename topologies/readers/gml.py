@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
+from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at
-from topologies.graphs import add_link, add_node
+from topologies.graphs import add_link, add_node, direction_unless_stated
 from topologies.readers.text import MAX_NESTING, too_deep
-from topologies.topology import Topology, TopologyBuilder, check_size
+from topologies.topology import Topology, check_size
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 
@@ -73,9 +74,14 @@ def read(text: str) -> Topology:
     for node in graphs[0].all("node"):
         with at(f"line {node.line}"):
             drawn = next((block.values for block in node.all("graphics")), {})
-            add_node(builder, node.required("id"), drawn | node.values)
-    directed = graphs[0].values.get("directed", "").lower() in ("1", "true")
-    for edge in graphs[0].all("edge"):
+            add_node(builder, node.required("id"), drawn | node.values, drawn=bool(drawn))
+    edges, stated = graphs[0].all("edge"), graphs[0].values
+    directed: bool | None = stated.get("directed", "").lower() in ("1", "true")
+    if "directed" not in stated and "multigraph" not in stated:
+        directed = direction_unless_stated(
+            (edge.values.get("source"), edge.values.get("target")) for edge in edges
+        )
+    for edge in edges:
         with at(f"line {edge.line}"):
             add_link(builder, edge.required("source"), edge.required("target"), edge.values, directed)
     return builder.finish()

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from topologies.builder import TopologyBuilder, note_one_way_demands
 from topologies.errors import InputError
 from topologies.graphs import add_link, add_node
 from topologies.readers.text import brackets, check_nesting, line_at
-from topologies.topology import Topology, TopologyBuilder
+from topologies.topology import Topology
 
 
 class _Document:
@@ -58,6 +59,26 @@ def _key(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
+def _is_true(value: object) -> bool:
+    return str(value).lower() in ("true", "1")
+
+
+def _direction(top: dict[str, Any], has_reverse: bool) -> bool | None:
+    """Only in a multigraph can a two-way link and its reverse be two links."""
+    if _is_true(top.get("directed")):
+        return True
+    return False if _is_true(top.get("multigraph")) or ("directed" in top and not has_reverse) else None
+
+
+def _by_place(keys: list[str], links: list[dict[str, Any]], early: bool) -> dict[str, str]:
+    """The node at each place in the list, if links give places and not ids, as networkx 1 and D3 do."""
+    places = {str(place): key for place, key in enumerate(keys)}
+    ends = [link[end] for link in links for end in ("source", "target")]
+    if list(places) == keys or not all(type(end) is int and str(end) in places for end in ends):
+        return {}
+    return places if ends and (early or set(map(str, ends)).isdisjoint(keys)) else {}
+
+
 def read(text: str) -> Topology:
     document = _Document(text)
     top = _table(document.root) if isinstance(document.root, dict) else {}
@@ -65,17 +86,28 @@ def read(text: str) -> Topology:
     if not isinstance(top.get("nodes"), list) or not isinstance(top.get(edges), list):
         raise InputError('line 1: node-link JSON needs a list of "nodes" and a list of "edges" or "links"')
     builder = TopologyBuilder("node-link")
+    keys = []
     for index, entry in enumerate(top["nodes"]):
         with document.at(entry, f"nodes[{index}]"):
             node = _table(entry)
-            add_node(builder, _key(node.get("id", index)), node)
-    directed = str(top.get("directed")).lower() in ("true", "1")
+            keys.append(_key(node.get("id", index)))
+            add_node(builder, keys[-1], node)
+    links = []
     for index, entry in enumerate(top[edges]):
         with document.at(entry, f"{edges}[{index}]"):
-            edge = _table(entry)
-            if "source" not in edge or "target" not in edge:
+            links.append(_table(entry))
+            if "source" not in links[-1] or "target" not in links[-1]:
                 raise InputError("a link needs a source and a target")
-            add_link(builder, _key(edge["source"]), _key(edge["target"]), edge, directed)
+    ends = [(_key(link["source"]), _key(link["target"])) for link in links]
+    if places := _by_place(keys, links, isinstance(top.get("graph"), list)):
+        builder.topology.notes.append(
+            "links name nodes by their place in the list, as early networkx wrote them"
+        )
+        ends = [(places[tail], places[head]) for tail, head in ends]
+    listed = set(ends)
+    for index, (link, (tail, head)) in enumerate(zip(links, ends, strict=True)):
+        with document.at(top[edges][index], f"{edges}[{index}]"):
+            add_link(builder, tail, head, link, _direction(top, (head, tail) in listed))
     # Early networkx wrote the graph's attributes as a list of pairs.
     graph = _table(top["graph"]) if isinstance(top.get("graph"), dict) else {}
     with document.at(top.get("graph"), "graph.demands"):
@@ -84,4 +116,6 @@ def read(text: str) -> Topology:
         with document.at(row, "graph.demands"):
             for destination, value in _table(row, fold=False).items():
                 builder.demand(source, destination, value)
+    if not _is_true(top.get("directed")):
+        note_one_way_demands(builder.topology)
     return builder.finish()

@@ -2,9 +2,10 @@
 
 import re
 
+from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at
 from topologies.readers.text import content_lines
-from topologies.topology import Topology, TopologyBuilder, check_size
+from topologies.topology import Topology, check_size
 
 _COLUMNS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
 
@@ -52,9 +53,9 @@ def read(text: str) -> Topology:
     for index, (number, (label, x, y)) in enumerate(sections.get("NODES", [])):
         with at(f"line {number}"):
             builder.node(index, label, x, y)
-    for number, (_, tail, head, weight, capacity, _) in sections.get("EDGES", []):
+    for number, (_, tail, head, weight, capacity, delay) in sections.get("EDGES", []):
         with at(f"line {number}"):
-            builder.link(_index(tail), _index(head), capacity, weight, directed=True)
+            builder.link(_index(tail), _index(head), capacity, weight, directed=True, delay=f"{delay} us")
     for number, (_, source, destination, rate) in sections.get("DEMANDS", []):
         with at(f"line {number}"):
             if not has_nodes:

@@ -6,18 +6,27 @@ import functools
 import io
 import itertools
 import re
-import unicodedata
+import string
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from topologies.errors import InputError
-from topologies.topology import amount
+from topologies.bitrates import narrow
+from topologies.errors import EmptyInput, InputError
+from topologies.topology import AMOUNT_RANGE, amount
+
+MAX_ROWS = 500_000
+MAX_CELLS = 2_000_000
 
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+(?:{point}[0-9]+)?"
 # Dates and IP addresses repeat their mark, and say nothing about the file's numbers.
 _DECIMAL = re.compile(r"[0-9]+(?:(?:,[0-9]{3})+(?=\.)|(?:\.[0-9]{3})+(?=,))?([.,])[0-9]+")
 _END = "\0"
+_UNIT_LETTERS = string.ascii_letters + "/ "
+
+
+class Exact(str):
+    """A cell that a workbook holds as a number, so that its point is surely a decimal point."""
 
 
 class Row(NamedTuple):
@@ -74,22 +83,49 @@ def _separator(text: str) -> str:
 class Sheet:
     """`rows` leaves out blank rows and `comments`, the rows that start with #."""
 
-    def __init__(self, text: str, separator: str | None = None) -> None:
-        self.separator = separator or _separator(text)
-        rows = list(_rows(text, self.separator))
+    def __init__(self, rows: list[Row], separator: str = ",") -> None:
+        self.separator = separator
         self.rows = [row for row in rows if not row.is_comment]
         self.comments = [row for row in rows if row.is_comment]
         if not self.rows:
-            raise InputError("line 1: the file is empty")
+            raise EmptyInput("line 1: the file is empty")
         margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in self.rows)
         if margin:
             self.rows = [Row(row.line, row.cells[margin:]) for row in self.rows]
 
+    @classmethod
+    def parse(cls, text: str) -> "Sheet":
+        separator = _separator(text)
+        return cls(list(_rows(text, separator)), separator)
+
     @functools.cached_property
     def _points(self) -> set[str]:
         """The marks that some cell uses as a decimal point beyond doubt."""
-        matches = (_DECIMAL.fullmatch(cell) for row in self.rows for cell in row.cells)
-        return {match[1] for match in matches if match and not self._grouped(match[0], match[1])}
+
+        def shows(mark: str) -> bool:
+            cells = (cell for row in self.rows for cell in row.cells if mark in cell and type(cell) is str)
+            matches = (_DECIMAL.fullmatch(cell.rstrip(_UNIT_LETTERS)) for cell in cells)
+            return any(match and match[1] == mark and not self._grouped(match[0], mark) for match in matches)
+
+        return set(filter(shows, ".,"))
+
+    @functools.cached_property
+    def _sure_point(self) -> str | None:
+        """The decimal point of every number that holds no other mark."""
+        if self.separator != ";" and not any("," in "".join(row.cells) for row in self.rows):
+            return "."
+        return next(iter(self._points)) if len(self._points) == 1 else None
+
+    def plain_numbers(self, cells: list[str]) -> list[float] | None:
+        """Many cells at once, which is far quicker; None if any of them needs a closer look."""
+        joined, point = "".join(cells), self._sure_point
+        if any(mark in joined for mark in ".," if mark != point):
+            return None
+        try:
+            values = [float(cell.replace(",", ".")) for cell in cells]
+        except ValueError:
+            return None
+        return values if all(AMOUNT_RANGE[0] <= x <= AMOUNT_RANGE[1] or x == 0 for x in values) else None
 
     @staticmethod
     def _grouped(cell: str, mark: str) -> bool:
@@ -99,9 +135,11 @@ class Sheet:
 
     def number(self, cell: str, what: str) -> float:
         """Read 1.5, 1,5, 1,234.5 or 1.234,5. For 1,234 the rest of the file must settle which it is."""
-        if cell.isdecimal():
+        if isinstance(cell, Exact) or (
+            cell.replace(".", "", 1).isdecimal() and ("." not in cell or self._sure_point == ".")
+        ):
             return amount(cell, what)
-        cell = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))", "", _narrow(cell))
+        cell = re.sub(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))", "", narrow(cell))
         for mark, point in (",.", ".,"):
             if self._grouped(cell, mark) and (
                 point in cell or cell.count(mark) > 1 or self._points == {point}
@@ -113,10 +151,12 @@ class Sheet:
         return amount(cell.replace(",", ".") if re.fullmatch(r"[-+0-9]*,[0-9eE+-]+", cell) else cell, what)
 
 
-def _narrow(cell: str) -> str:
-    """Full-width digits and marks as plain ones. NFKC alone would also turn 10² into 102."""
-    return re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+def check_table_size(rows: int, cells: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"line {MAX_ROWS + 1}: more than {MAX_ROWS:,} rows, which is the limit")
+    if cells > MAX_CELLS:
+        raise InputError(f"line 1: more than {MAX_CELLS:,} cells, which is the limit")
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[0-9.,][0-9.,\s'\u2019]*([eE][-+]?[0-9]+)?", _narrow(cell)))
+    return bool(re.fullmatch(r"[-+]?[0-9.,][0-9.,\s'\u2019]*([eE][-+]?[0-9]+)?", narrow(cell)))

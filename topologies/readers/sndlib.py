@@ -3,16 +3,17 @@
 import re
 from typing import NamedTuple
 
+from topologies.builder import TopologyBuilder, note_one_way_demands
 from topologies.errors import InputError, at
 from topologies.readers.text import content_lines
 from topologies.readers.xmltree import Element
-from topologies.topology import Topology, TopologyBuilder, amount, check_size
+from topologies.topology import Topology, amount, check_size
 
 _UNITS = {"BITPERSEC": 1.0, "KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
 _NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\))?")
 _PAIR = r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
 _LINK = re.compile(_PAIR + r"([^\s()]+)(?:\s+[^\s()]+){3}\s*\(([^()]*)\)")
-_DEMAND = re.compile(_PAIR + r"\S+\s+(\S+)\s+\S+")
+_DEMAND = re.compile(_PAIR + r"(\S+)\s+(\S+)\s+\S+")
 
 
 class _Link(NamedTuple):
@@ -38,13 +39,18 @@ def _finish(builder: TopologyBuilder, links: list[_Link]) -> Topology:
             installed = amount(link.installed or 0, "a capacity") or None
             for_sale += installed is None and link.has_modules
             # A file that lists a link once per direction must not be doubled again.
-            builder.link(link.source, link.target, installed, directed=(link.target, link.source) in listed)
-    topology = builder.finish()
-    if for_sale:
-        topology.notes.append(f"links with modules on offer but no installed capacity: {for_sale}")
-    if topology.demands and not any((d, s) in topology.demands for s, d in topology.demands):
-        topology.notes.append("each demand is listed in one direction; traffic.both_ways = true mirrors them")
-    return topology
+            directed = None if (link.target, link.source) in listed else False
+            builder.link(link.source, link.target, installed, directed=directed)
+    builder.note("links with modules on offer but no installed capacity", for_sale)
+    note_one_way_demands(builder.topology)
+    return builder.finish()
+
+
+def _demand(builder: TopologyBuilder, source: str, target: str, routing_unit: str | None, value: str) -> None:
+    """One unit of a demand takes `routing_unit` units of capacity."""
+    size = amount(routing_unit, "a routing unit") if routing_unit else 1.0
+    builder.note("demands were multiplied by their routing unit", size != 1)
+    builder.demand(source, target, size * amount(value, "a demand"))
 
 
 def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
@@ -101,7 +107,7 @@ def read_native(text: str) -> Topology:
             links.append(_Link(number, source, target, installed, bool(modules.strip())))
     for number, line in sections.get("DEMANDS", []):
         with at(f"line {number}"):
-            builder.demand(*_fields(_DEMAND, line, "id ( source target ) unit value max_length"))
+            _demand(builder, *_fields(_DEMAND, line, "id ( source target ) unit value max_length"))
     return _finish(builder, links)
 
 
@@ -112,11 +118,16 @@ def read_xml(root: Element) -> Topology:
             builder.node(
                 node.attribute("id"), None, node.value("coordinates", "x"), node.value("coordinates", "y")
             )
+    for nodes in root.all("networkstructure", "nodes"):
+        kind = nodes.attributes.get("coordinatestype", "").lower()
+        builder.topology.geographic = {"geographical": True, "pixel": False}.get(kind)
+    declared = bool(builder.topology.nodes)
     for demand in root.all("demands", "demand"):
         with at(f"line {demand.line}"):
-            builder.demand(
-                demand.required("source"), demand.required("target"), demand.required("demandvalue")
-            )
+            ends = demand.required("source"), demand.required("target")
+            if not declared:
+                builder.mention(*ends)
+            _demand(builder, *ends, demand.value("routingunit"), demand.required("demandvalue"))
     links = []
     for link in root.all("networkstructure", "links", "link"):
         with at(f"line {link.line}"):

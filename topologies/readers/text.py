@@ -10,7 +10,9 @@ from topologies.errors import InputError
 
 MAX_BYTES = 32 * 2**20
 MAX_NESTING = 32
+ZIP_MARK = b"PK\x03\x04"
 
+_SMALL = 2**16  # read first, since asking for the most that is allowed is slow on a small file
 _FIX = "save the file as UTF-8, or name its code page in network.encoding"
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
@@ -25,7 +27,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(_SMALL)
+            data += file.read(MAX_BYTES + 1 - _SMALL) if len(data) == _SMALL else b""
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > MAX_BYTES:
@@ -34,9 +37,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
+    return decode(read_bytes(path), encoding)
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     """The file's text with plain newlines, and a note if its code page had to be assumed."""
-    data, notes = read_bytes(path), []
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+    notes = []
+    if data.startswith((ZIP_MARK, b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise InputError("line 1: this is an archive or a workbook; unpack it, or save the sheet as CSV")
     # A byte-order mark outranks the option, which one scenario applies to several files.
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or _evident(data))

@@ -1,0 +1,104 @@
+"""`network.latency`: the extra slots in flight of the links that give none of their own."""
+
+import math
+import re
+
+from emulator.scenario.schema import NetworkSettings
+from topologies.errors import InputError, at
+from topologies.network import MAX_LATENCY
+from topologies.topology import Pair, Topology, amount
+
+MS_PER_KM = 0.005  # light in glass
+EARTH_RADIUS_KM = 6371.0
+
+_MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "μs": 1e-3, "ns": 1e-6}
+_REMEDY = "give longitude and latitude in network.positions, or a latency in network.links"
+
+Position = tuple[float, float]
+
+
+def great_circle_km(start: Position, end: Position) -> float:
+    """Between two places given as longitude and latitude, in degrees."""
+    (x1, y1), (x2, y2) = map(math.radians, start), map(math.radians, end)
+    haversine = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
+
+
+class Latencies:
+    def __init__(self, settings: NetworkSettings, topology: Topology, positions: dict[str, Position]) -> None:
+        self._settings, self._topology, self._positions = settings, topology, positions
+        self._exact: list[float] = []  # in slots, before rounding
+        self._from_file: set[str] = set()  # the nodes whose position in the topology was used
+        self._plain_numbers = False
+        if settings.latency == "distance":
+            with at("network.latency"):
+                self._slot_ms()
+
+    def of(self, pair: Pair, delay: str | None) -> int:
+        """`delay` is what the topology says of this link."""
+        if isinstance(self._settings.latency, int):
+            return self._settings.latency
+        with at(f"network.latency: {pair[0]}->{pair[1]}"):
+            if self._settings.latency == "distance":
+                slots = great_circle_km(*map(self._place, pair)) * MS_PER_KM / self._slot_ms()
+            else:
+                slots = self._written(delay)
+            if slots > MAX_LATENCY:
+                raise InputError(
+                    f"{slots:,.0f} slots pass the limit of {MAX_LATENCY:,}; raise network.slot_ms"
+                )
+        self._exact.append(slots)
+        return math.floor(slots + 0.5)
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self._from_file and self._topology.geographic is None:
+            notes.append(
+                "the topology does not say what its coordinates are; "
+                "they were taken as longitude and latitude, "
+                "and network.positions changes them"
+            )
+        if nowhere := sorted(name for name in self._from_file if self._positions[name] == (0, 0)):
+            notes.append(
+                f"{nowhere[0]!r} lies at 0, 0, which often means unknown; network.positions moves it"
+            )
+        if self._plain_numbers:
+            notes.append(
+                "latencies without a unit were taken as slots; write 'latency (ms)' or '5 ms' for a time"
+            )
+        if self._exact and max(self._exact) < 0.5:
+            notes.append("every latency rounds to 0 slots; check the positions, or lower network.slot_ms")
+        return notes
+
+    def _slot_ms(self) -> float:
+        if self._settings.slot_ms is None:
+            raise InputError(
+                "set network.slot_ms, the length of a slot in milliseconds, to turn times into slots"
+            )
+        return self._settings.slot_ms
+
+    def _place(self, name: str) -> Position:
+        if name not in self._positions:
+            raise InputError(f"{name!r} has no position; {_REMEDY}")
+        x, y = self._positions[name]
+        if name not in self._settings.positions:
+            self._from_file.add(name)
+            if self._topology.geographic is False:
+                raise InputError(
+                    f"the topology's coordinates are places in a drawing, not geographic; {_REMEDY}"
+                )
+        if abs(x) > 180 or abs(y) > 90:
+            raise InputError(f"{name!r} is at {x:g}, {y:g}, so the coordinates are not geographic; {_REMEDY}")
+        return x, y
+
+    def _written(self, delay: str | None) -> float:
+        if delay is None:
+            raise InputError("the topology gives no latency for this link; give one in network.links")
+        digits, unit = re.split(r"\s*([a-zμ]*)$", delay[:100].casefold(), maxsplit=1)[:2]
+        value = amount(digits.replace(",", "."), "a latency")
+        if unit in ("", "slot", "slots"):
+            self._plain_numbers |= not unit
+            return value
+        if unit not in _MILLISECONDS:
+            raise InputError(f"the unit of {delay[:40]!r} is not known; use s, ms, us, ns or slots")
+        return value * _MILLISECONDS[unit] / self._slot_ms()

@@ -1,0 +1,108 @@
+"""Several files of demands as one sequence of matrices."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from topologies.builder import note_one_way_demands
+from topologies.errors import EmptyInput, InputError, at
+from topologies.network import natural_key
+from topologies.readers import read_file
+from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
+
+_MOST_NOTES = 10
+_CLUTTER = ("thumbs.db", "desktop.ini")
+
+
+def files_in(source: Path) -> list[Path] | None:
+    """The files of a folder, or those that match a pattern with *, in order of name. None for one file."""
+    if os.path.isdir(source):
+        folder, pattern = source, "*"
+    elif "*" in source.name and not os.path.exists(source):
+        folder, pattern = source.parent, source.name
+    else:
+        return None
+    names = [name for name in glob.glob(pattern, root_dir=folder) if name.lower() not in _CLUTTER]
+    names = [name for name in names if not name.startswith("~$")]  # Excel's lock files
+    if not names:
+        raise InputError(f"{source}: there are no files of demands there")
+    with at(source):
+        check_sequence(len(names))
+    return [folder / name for name in sorted(names, key=natural_key)]
+
+
+def read_sequence(files: list[Path], encoding: str | None, named: Callable[[Topology], Topology]) -> Topology:
+    """One topology without links. `named` gives a file's demands the network's names and their unit."""
+    check_sequence(len(files))
+    labels: list[str] = []
+    matrices: list[dict[Pair, float]] = []
+    pairs: dict[Pair, Pair] = {}  # so that all matrices share one copy of each pair
+    notes: Counter[str] = Counter()
+    first: Topology | None = None
+    for path in files:
+        with at(path):
+            try:
+                found = read_file(path, encoding)
+            except EmptyInput:
+                found = Topology("empty")
+            if found.links and not found.demands and not found.format.startswith("sndlib"):
+                raise InputError(
+                    "it holds links and no demands; pick files by a pattern, such as 'folder/*.demands'"
+                )
+            name = clean_name(path.name)[:100]
+            if not found.demands:
+                labels.append(name)
+                matrices.append({})
+                continue
+            found = named(found)
+            first = first or found
+            if (found.unit is None, found.in_packets) != (first.unit is None, first.in_packets):
+                raise InputError(
+                    "only some files state their unit; give that of the others in traffic.demand_unit"
+                )
+            factor = found.unit / first.unit if found.unit and first.unit else 1.0
+            for label, matrix in _samples(found, name):
+                labels.append(label)
+                matrices.append({pairs.setdefault(pair, pair): rate * factor for pair, rate in matrix})
+            check_sequence(len(matrices), len(pairs))
+            notes.update(
+                re.sub(r": [0-9]+(?=;|$)", "", note)
+                for note in found.notes
+                if "traffic.both_ways" not in note
+            )
+    if first is None:
+        raise InputError("none of the files holds a demand")
+    return _joined(first, Matrices.of(labels, matrices), notes)
+
+
+def _samples(found: Topology, name: str) -> Iterator[tuple[str, Iterable[tuple[Pair, float]]]]:
+    if not (sequence := found.sequence):
+        yield name, found.demands.items()
+        return
+    for label, rates in zip(sequence.labels, sequence.rates, strict=True):
+        yield f"{name}, {label}"[:100], zip(sequence.pairs, rates.tolist(), strict=True)
+
+
+def _joined(first: Topology, sequence: Matrices, counted: Counter[str]) -> Topology:
+    notes = [f"in {count} file(s): {note}" for note, count in counted.most_common(_MOST_NOTES)]
+    if len(counted) > _MOST_NOTES:
+        notes.append(
+            f"the files have {len(counted) - _MOST_NOTES} more notes; overlaylab inspect shows a file's"
+        )
+    busy = sequence.rates[sequence.rates.any(axis=1)]
+    if gaps := int((busy == 0).any(axis=1).sum()):
+        notes.append(
+            f"{gaps} of the {len(sequence.labels)} matrices lack some pairs, which then have no traffic"
+        )
+    nodes = list(dict.fromkeys(name for pair in sequence.pairs for name in pair))
+    joined = Topology(
+        first.format, nodes, demands=sequence.means(), unit=first.unit, bit_rates=first.bit_rates, notes=notes
+    )
+    joined.in_packets = first.in_packets
+    joined.sequence = sequence if len(sequence.labels) > 1 else None
+    if first.format.startswith(("sndlib", "node-link")):
+        note_one_way_demands(joined)
+    return joined

@@ -1,0 +1,83 @@
+"""A table within a sheet: its heading, its rows, and what the lines above it say."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from topologies.bitrates import Unit, parse_unit, split_unit, unit_name, units_in_title
+from topologies.builder import TopologyBuilder
+from topologies.errors import InputError, at
+from topologies.headings import PACKETS
+from topologies.readers.sheet import Row, Sheet, looks_numeric
+from topologies.topology import clean_name
+
+TOTALS = ("total", "totals", "sum", "grand total")
+SKIPPED_TOTALS = "rows or columns of totals were skipped"
+
+
+def node_names(cells: Iterable[str]) -> dict[str, str]:
+    """Each cell's node name. A spreadsheet's number format can turn nodes 1, 2 into 1.0, 2.0."""
+    names = {cell: clean_name(cell) for cell in set(cells)}
+    if all(re.fullmatch(r"[0-9]+[.,]0+", name) for name in names.values() if name):
+        return {cell: re.split("[.,]", name)[0] for cell, name in names.items()}
+    return names
+
+
+class Table(NamedTuple):
+    sheet: Sheet
+    heading: Row
+    rows: list[Row]
+
+    def builder(self, format: str, stated: str, has_amounts: bool = True) -> TopologyBuilder:
+        """A builder in the unit that the heading has `stated`, or else in the title's."""
+        line, sheet = self.heading.line, self.sheet
+        with at(f"line {line}"):
+            unit = parse_unit(stated) if stated and stated != PACKETS else None
+            from_title = self._title_unit() if has_amounts and not stated else None
+        builder = TopologyBuilder(format, unit.size if unit else from_title)
+        builder.topology.in_packets = stated == PACKETS
+        notes = builder.topology.notes
+        if unit and unit.short:
+            notes.append(
+                f"{stated!r} was read as {unit_name(unit.size)}; a full unit in the heading changes that"
+            )
+        if from_title:
+            notes.append(
+                f"the unit {unit_name(from_title)} was taken from the title; one in the heading outranks it"
+            )
+        above = [row for row in sheet.rows[:20] if row.line < line and row.filled > 1]
+        if len(above) > 1 or any(
+            row.filled >= self.heading.filled or any(map(looks_numeric, row.cells)) for row in above
+        ):
+            notes.append(
+                f"{len(above)} row(s) above the heading on line {line} were skipped, "
+                f"from line {above[0].line} on; "
+                "keep one table in each file"
+            )
+        builder.note(
+            "rows that start with # were skipped",
+            sum(row.line > line and row.filled > 1 for row in sheet.comments),
+        )
+        return builder
+
+    def _title_unit(self) -> float | None:
+        above = [
+            row for row in self.sheet.rows[:20] + self.sheet.comments[:20] if row.line < self.heading.line
+        ]
+        units = {unit for row in above for unit in units_in_title(" ".join(row.cells))}
+        if len(units) > 1:
+            raise InputError("the title names several units; put the right one in the heading")
+        return units.pop() if units else None
+
+    def quantity(self, builder: TopologyBuilder, cell: str, what: str, beside: Unit | None = None) -> float:
+        """The value in the builder's unit. A cell's own unit outranks one `beside` it or in the heading."""
+        digits, own = split_unit(cell)
+        return builder.in_unit(self.sheet.number(digits, f"a {what}"), own or beside, what)
+
+    def amounts(self, builder: TopologyBuilder, cells: list[str]) -> list[float]:
+        """A row of demands, in which an empty cell or a dash is 0."""
+        cells = ["0" if cell in ("", "-") else cell for cell in cells]
+        if (values := self.sheet.plain_numbers(cells)) is None:
+            return [self.quantity(builder, cell, "demand") for cell in cells]
+        builder.in_unit(max(values), None, "demand")  # refuses plain numbers among others with units
+        return values
