@@ -19,18 +19,17 @@ from emulator.analysis.program import FlowProgram, service_table
 from emulator.analysis.solver import Clock, Progress
 from emulator.engines.emulation import ENGINES, check_engine, why_not_compiled
 from emulator.running import run
-from emulator.scenario.loading import load_scenario
 from emulator.scenario.model import Scenario
 from emulator.sweeps.pools import open_pool
+from emulator.sweeps.variants import as_list, describe_settings, load_variants
 from emulator.version import __version__
-from protocols.registry import label
 from topologies.errors import InputError, PluginError, unknown
 
 FORMAT = 1
 MAX_CASES = 10_000
 CONTROLLERS, LOAD, SLOTS = ("tmw", "tmw-plus"), 0.95, 30_000
 ENOUGH = 0.995  # of the arrivals, delivered
-_OWN_OPTION = {"load": "--load", "slots": "--slots", "overlay.controller": "--controller"}
+_OWN_OPTION = {"load": "--load", "slots": "--slots", "overlay.controller": "--controllers"}
 
 Row = dict[str, Any]
 
@@ -56,7 +55,7 @@ class BenchmarkResult:
 
 
 class _Suite(NamedTuple):
-    controllers: dict[str, Any]  # by label
+    controllers: Any
     load: float
     slots: int
     seed: int
@@ -82,36 +81,26 @@ def benchmark(
 
     `buffer` is in slots' worth of each case's fastest link. `workers=None` uses every core.
     """
-    suite = _Suite(_labelled(controllers), load, slots, seed, buffer, dict(overrides or {}), engine)
+    suite = _Suite(controllers, load, slots, seed, buffer, dict(overrides or {}), engine)
     _check(suite, cases, workers)
     outcomes = _run_all(suite, cases, workers, progress or (lambda done, total: None))
     runs = [row for rows, _ in outcomes for row in rows]
+    names = dict.fromkeys(row["controller"] for row in runs)
     return BenchmarkResult(
         load=load,
         slots=slots,
         seed=seed,
         cases=cases,
         buffer=buffer,
-        settings=suite.overrides,
-        summary=[_summary([row for row in runs if row["controller"] == name]) for name in suite.controllers],
+        settings=describe_settings(suite.overrides),
+        summary=[_summary([row for row in runs if row["controller"] == name]) for name in names],
         runs=runs,
         warnings=list(dict.fromkeys(note for _, notes in outcomes for note in notes)),
     )
 
 
-def _labelled(controllers: Any) -> dict[str, Any]:
-    if isinstance(controllers, Mapping):
-        return dict(controllers)
-    listed = controllers if isinstance(controllers, list | tuple) else [controllers]
-    labels = [label(each) for each in listed]
-    return {
-        name if labels.count(name) == 1 else each if isinstance(each, str) else f"{name} #{number}": each
-        for number, (name, each) in enumerate(zip(labels, listed, strict=True), 1)
-    }
-
-
 def _check(suite: _Suite, cases: int, workers: int | None) -> None:
-    if not suite.controllers:
+    if not as_list(suite.controllers):
         raise InputError("name at least one controller")
     if not 0 < suite.load <= 1:
         raise InputError(
@@ -127,19 +116,23 @@ def _check(suite: _Suite, cases: int, workers: int | None) -> None:
         raise InputError(unknown("engine", suite.engine, ("auto", *ENGINES)))
     for key in suite.overrides.keys() & _OWN_OPTION:
         raise InputError(f"{key}: to set this, use {_OWN_OPTION[key]}")
-    for controller in suite.controllers.values():  # so that a mistake is found before the first run
-        _engine(suite, _scenario(suite, 1, {"overlay.controller": controller}))
+    for scenario in _scenarios(suite, 1, []).values():  # so that a mistake is found before the first run
+        _engine(suite, scenario)
 
 
 _tables = functools.lru_cache(maxsize=4 * CASES)(backbone_case)
 
 
-def _scenario(suite: _Suite, number: int, changes: Mapping[str, Any]) -> Scenario:
+def _scenarios(suite: _Suite, number: int, notes: list[str]) -> dict[str, Scenario]:
+    """The case under each controller, by label."""
     tables, settings = _tables(suite.seed, number), {"slots": suite.slots, "warmup": suite.slots // 2}
     if suite.buffer is not None:
         fastest = max(link["capacity"] for link in tables["network"]["links"])
         settings["network.buffer"] = math.ceil(suite.buffer * fastest)
-    return load_scenario(tables, {**settings, **suite.overrides, **changes})
+    load = functools.partial(load_variants, tables, vary={}, fixed=settings | suite.overrides, notes=notes)
+    if isinstance(suite.controllers, Mapping):
+        return {name: load([each])[0].scenario for name, each in suite.controllers.items()}
+    return {variant.labels["controller"]: variant.scenario for variant in load(suite.controllers)}
 
 
 def _engine(suite: _Suite, scenario: Scenario) -> str:
@@ -172,41 +165,41 @@ def _run_in_worker(suite: _Suite, number: int) -> tuple[list[Row], list[str]]:
         return _run_case(suite, number)
 
 
-def _run_case(suite: _Suite, number: int) -> tuple[list[Row], list[str]]:
+def _load_and_floor(case: Scenario, share: float, notes: list[str]) -> tuple[float, float]:
     """The capacity is found again, since the overrides may have changed it."""
-    case = _scenario(suite, number, {"overlay.controller": next(iter(suite.controllers.values()))})
     program, clock = FlowProgram(service_table(case), case.overlay), Clock(None)
     bound = largest_load(program, growing_demands(case), clock)
-    load = float(f"{bound.load:.7g}") * suite.load
-    floor = Floor(program, clock, None if case.traffic.sequence else bound.solution).at(
-        suite.load * bound.load, clock
-    )
-    if floor is None:
+    floor = Floor(program, clock, None if case.traffic.sequence else bound.solution)
+    if not bound.load or (delay := floor.at(share * bound.load, clock)) is None:
         raise InputError(f"{case.name}: with these settings the overlay can carry no traffic")
-    rows, notes = (
-        [],
-        ["the capacities and floors are bounds: the underlay declares no exact service"]
-        * bool(program.inexact),
-    )
-    for name, controller in suite.controllers.items():
-        scenario = _scenario(suite, number, {"overlay.controller": controller, "load": load})
+    if program.inexact:
+        notes.append("the underlay declares no exact service, so capacities and floors are only bounds")
+    return share * float(f"{bound.load:.7g}"), delay.least
+
+
+def _run_case(suite: _Suite, number: int) -> tuple[list[Row], list[str]]:
+    rows: list[Row] = []
+    notes: list[str] = []
+    scenarios = _scenarios(suite, number, notes)
+    load, floor = _load_and_floor(next(iter(scenarios.values())), suite.load, notes)
+    for name, scenario in scenarios.items():
         if suite.engine == "auto" and (reason := why_not_compiled(scenario)):
             notes.append(f"{name} ran on the agents, since the compiled engine {reason}")
         try:
-            result = run(scenario, engine=_engine(suite, scenario))
+            result = run(scenario, load=load, engine=_engine(suite, scenario))
         except PluginError as error:
-            raise PluginError(f"case {number} ({case.name}): {error}") from error
+            raise PluginError(f"case {number} ({scenario.name}): {error}") from error
         rows.append(
             {
                 "case": number,
-                "scenario": case.name,
+                "scenario": scenario.name,
                 "controller": name,
                 "engine": result.engine,
                 "delivered": result.throughput / result.arrival_rate if result.arrival_rate else 1.0,
                 "loss": result.drop_fraction,
                 "mean_delay": result.mean_delay,
-                "least_delay": rounded(floor.least),
-                "over_floor": result.mean_delay and result.mean_delay / floor.least,
+                "least_delay": rounded(floor),
+                "over_floor": result.mean_delay and result.mean_delay / floor,
                 "verdict": result.verdict,
             }
         )

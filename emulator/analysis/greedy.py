@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.analysis.loads import rescale
+from emulator.analysis.loads import refill
 from emulator.analysis.matrices import Flags, Floats
 from emulator.analysis.prices import Market
 from emulator.analysis.program import FlowProgram
@@ -39,6 +39,7 @@ class _Search:
     def __init__(self, program: FlowProgram, clock: Clock) -> None:
         self.program, self.market = program, Market(program, clock)
         self.order: list[int] = []
+        self._load = 0.0
         self._node_of_way = program.node_of[program.owner]
         self.market.base_costs[program.upgraded] = _CLOSED
 
@@ -64,7 +65,7 @@ class _Search:
 
     def settle(self, scaled: Floats, fixed: Floats, clock: Clock) -> None:
         for _ in range(2):
-            rescale(self.market, scaled, fixed)
+            self._load = refill(self.market, scaled, fixed, self._load)
             self.market.rates[self._closed] = 0.0
             self.market.improve(_STEEPNESS, _PASSES, clock)
 

@@ -63,34 +63,44 @@ def solve_exactly(program: FlowProgram, scaled: Floats, fixed: Floats, clock: Cl
 
 
 def solve_by_prices(program: FlowProgram, scaled: Floats, fixed: Floats, clock: Clock) -> Solution:
-    market, steepness = Market(program, clock), 8.0
-    best = Solution(0.0, math.inf, [], None)
-    while True:
-        load = rescale(market, scaled, fixed)
-        if load >= best.load:
-            best = best._replace(load=load, rates=market.rates.copy())
-        if best.upper <= best.load * (1 + CLOSE_ENOUGH) or (best.upper < math.inf and not clock.left):
-            return best._replace(upper=max(best.upper, best.load))
-        market.improve(steepness, 5, clock)
+    market, steepness = Market(program, clock), 16.0
+    load = refill(market, scaled, fixed)
+    best = Solution(load, math.inf, [], market.rates.copy())
+    while best.upper == math.inf or (best.upper > best.load * (1 + CLOSE_ENOUGH) and clock.left):
+        market.improve(steepness, 6, clock)
         worth, prices = market.appraise(), market.prices
         if (cost := float(scaled @ market.values)) > 0:
             upper = max(0.0, (worth - float(fixed @ market.values)) / cost)
             if upper < best.upper:
                 best = best._replace(upper=upper, tight=np.flatnonzero(prices > 0.1 * prices.max()).tolist())
-        steepness = next_steepness(market, load * scaled + fixed, steepness)
+        steepness = _next_steepness(market, steepness)
+        load = refill(market, scaled, fixed, load)
+        if load >= best.load:
+            best = best._replace(load=load, rates=market.rates.copy())
+    routing = Routing(program, best.rates)  # the proof does not rest on the market's own accounts
+    load = float(headroom(routing.use(scaled), routing.use(fixed)).min())
+    return best._replace(load=load, upper=load if best.upper <= load * (1 + TOLERANCE) else best.upper)
 
 
-def rescale(market: Market, scaled: Floats, fixed: Floats) -> float:
-    """Give the market the largest load that its splits carry, and return that load."""
+def refill(market: Market, scaled: Floats, fixed: Floats, load: float = 0.0) -> float:
+    """Give the market, which carries `load`, the largest load that its splits allow; and return that."""
+    if load and not fixed.any():
+        factor = 1 / float(market.use.max())
+        market.scale(factor)
+        return load * factor
     routing = Routing(market.program, market.rates)
     load = float(headroom(routing.use(scaled), routing.use(fixed)).min())
     demand = load * scaled + fixed
     market.carry(demand, routing.rates(demand))
+    market.scale(1 / max(1.0, market.use.max()))  # the fixed flows may not fit yet, and prices would overflow
     return load
 
 
-def next_steepness(market: Market, demand: Floats, steepness: float) -> float:
+def _next_steepness(market: Market, steepness: float) -> float:
     """Steeper prices pay once more of the gap comes from prices on slack resources than from dear routes."""
     paid = float(market.prices @ market.use)
-    slack, detours = market.use.max() * market.prices.sum() - paid, paid - float(demand @ market.values)
-    return min(steepness * 1.5, 1e4) if detours < slack else steepness
+    slack, detours = (
+        market.use.max() * market.prices.sum() - paid,
+        paid - float(market.demand @ market.values),
+    )
+    return min(steepness * (2.5 if slack > 6 * detours else 1.5 if slack > detours else 1.0), 1e4)

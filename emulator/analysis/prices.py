@@ -13,6 +13,8 @@ from emulator.analysis.matrices import Floats, Integers
 from emulator.analysis.program import FlowProgram
 from emulator.analysis.solver import Clock
 
+_SAMPLES = 8  # of the prices, in each pass
+
 
 class _Tables(NamedTuple):
     first_state: Integers  # by commodity
@@ -64,7 +66,7 @@ class Market:
             ]
         )
         self.base_costs, self.weights, self.rates, self.use = t.base_costs, t.weights, t.rates, t.use
-        self.prices, self.values, self.chosen = t.prices, t.values, t.chosen
+        self.prices, self.values, self.chosen, self.demand = t.prices, t.values, t.chosen, t.demand
         self.weights[:] = 1.0
         self._commodities, self._rng = np.arange(len(commodities)), np.random.default_rng(0)
         with clock.stopped():
@@ -75,16 +77,22 @@ class Market:
 
     def carry(self, demand: Floats, rates: Floats) -> None:
         """Start from these rates, which must carry the demand."""
-        self._tables.demand[:], self.rates[:] = demand, rates
+        self.demand[:], self.rates[:] = demand, rates
         self.use[:] = self.program.uses.T @ rates
 
+    def scale(self, factor: float) -> None:
+        for each in (self.demand, self.rates, self.use):
+            each *= factor
+
     def improve(self, steepness: float, passes: int, clock: Clock) -> None:
-        """Make at least one pass over the commodities."""
+        """Make one pass over the commodities or more, and leave the mean `prices`, which are steadier."""
         self.prices[:] = self.weights * np.exp(np.minimum(steepness * (self.use - 1), 500))
-        for _ in range(passes):
-            self._reroute(self._tables, self._rng.permutation(self._commodities), float(steepness))
-            if not clock.left:
-                break
+        seen: list[Floats] = []
+        while not seen or (len(seen) < _SAMPLES * passes and clock.left):
+            for some in np.array_split(self._rng.permutation(self._commodities), _SAMPLES):
+                self._reroute(self._tables, some, float(steepness))
+                seen.append(self.prices.copy())
+        self.prices[:] = np.mean(seen[len(seen) // 4 :], axis=0)
         clock.tick()
 
     def find_cheapest(self) -> None:

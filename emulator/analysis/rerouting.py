@@ -12,7 +12,7 @@ from protocols.jit import cached_jit
 
 _SWEEPS = 300  # only routes with loops need more than two
 _ROUNDS = 50
-_SETTLED = 1e-13
+_FINE, _ROUGH = 1e-13, 1e-5  # the relative precision of values: for a bound, and for a step
 
 
 @njit(error_model="numpy")
@@ -40,7 +40,7 @@ def _sort_states(t: Any, low: int, high: int) -> None:
 
 
 @njit(error_model="numpy")
-def _choose_ways(t: Any, low: int, high: int) -> None:
+def _choose_ways(t: Any, low: int, high: int, precision: float) -> None:
     """Policy iteration: leaves each state's cheapest way in `chosen`, and its cost to go in `values`."""
     for way in range(t.first_way[low], t.first_way[high]):
         cost = t.base_costs[way]
@@ -57,7 +57,7 @@ def _choose_ways(t: Any, low: int, high: int) -> None:
                 value = t.costs[way]
                 for entry in range(t.first_move[way], t.first_move[way + 1]):
                     value += t.move_fractions[entry] * t.values[t.move_states[entry]]
-                settled &= abs(value - t.values[state]) <= _SETTLED * value
+                settled &= abs(value - t.values[state]) <= precision * value
                 t.values[state] = value
             if settled:
                 break
@@ -68,7 +68,7 @@ def _choose_ways(t: Any, low: int, high: int) -> None:
                 value = t.costs[way]
                 for entry in range(t.first_move[way], t.first_move[way + 1]):
                     value += t.move_fractions[entry] * t.values[t.move_states[entry]]
-                if value < t.values[state] * (1 - 100 * _SETTLED):
+                if value < t.values[state] * (1 - 100 * precision):
                     improved |= way != t.chosen[state]
                     t.values[state], t.chosen[state] = value, way
         if not improved:
@@ -154,7 +154,7 @@ def reroute(t: Any, commodities: Any, steepness: float) -> None:
     """With a steepness of 0, only find the cheapest ways at the prices as they stand."""
     for commodity in commodities:
         low, high = t.first_state[commodity], t.first_state[commodity + 1]
-        _choose_ways(t, low, high)
+        _choose_ways(t, low, high, _ROUGH if steepness else _FINE)
         if not steepness:
             continue
         if _aim(t, low, high):

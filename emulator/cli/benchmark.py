@@ -13,7 +13,7 @@ from emulator.report.tables import Table
 def benchmark(
     controllers: Annotated[
         list[str] | None,
-        Option("--controller", metavar="SPEC", help="A name or file.py:Class. Repeat it to compare several."),
+        Option("--controllers", "--controller", metavar="LIST", help="Such as tmw-plus,mine.py:Mine."),
     ] = None,
     load: Annotated[
         float, Option(help="The share of each case's capacity that arrives.")
@@ -33,7 +33,7 @@ def benchmark(
     """Measure controllers against the least possible delay, on generated backbones."""
     with terminal.working("Benchmarking") as progress:
         result = benchmarking.benchmark(
-            controllers or benchmarking.CONTROLLERS,
+            options.items(controllers) or benchmarking.CONTROLLERS,
             load=load,
             slots=slots,
             seed=seed,
