@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from emulator.cli import analysis, catalogue, reports, runs, sweeps, terminal, traces
+from emulator.cli import analysis, benchmark, catalogue, comparisons, reports, runs, sweeps, terminal, traces
 from emulator.version import __version__
 from topologies.errors import OverlaylabError
 
@@ -37,6 +37,7 @@ def _root(
 
 
 app.command()(runs.run)
+app.command()(comparisons.compare)
 app.command("list")(catalogue.list_all)
 app.command()(catalogue.init)
 app.command()(catalogue.inspect)
@@ -44,6 +45,7 @@ app.command()(analysis.capacity)
 app.command()(analysis.place)
 app.command()(analysis.check_protocol)
 app.command()(sweeps.sweep)
+app.command()(benchmark.benchmark)
 app.command()(reports.report)
 app.command()(reports.reproduce)
 app.add_typer(traces.app, name="trace")

@@ -7,13 +7,14 @@ from typer import Option
 
 from emulator import running
 from emulator.cli import options, terminal
-from emulator.report.tables import describe_run, flow_table, number
+from emulator.report.tables import drop_table, flow_table
+from emulator.report.wording import describe_run, number
 from emulator.results.result import Result
 from emulator.results.store import REPORT
 from emulator.traces.selection import TraceFilter
 from topologies.errors import PluginError
 
-_MOST_FLOWS = 30
+_MOST_FLOWS, _MOST_DROPS = 30, 10
 
 
 def run(
@@ -77,6 +78,9 @@ def _summarise(result: Result) -> None:
         "",
     )
     terminal.show(flow_table(result, _MOST_FLOWS))
+    if result.drops:
+        terminal.say("")
+        terminal.show(drop_table(result, _MOST_DROPS))
     counts = f"{result.arrived:,} arrived, {result.delivered:,} delivered, {result.dropped:,} dropped"
     terminal.say("", f"Packets: {counts}, {result.backlog:,} still queued")
     if (messages := result.messages)["sent"] is not None:

@@ -10,12 +10,14 @@ from typer import Exit, Option
 
 from emulator import sweeping
 from emulator.cli import options, terminal
-from emulator.report.tables import limit_table, sweep_table
+from emulator.report.tables import drop_table, limit_table, sweep_table
 from emulator.results.store import REPORT
 from emulator.scenario.overrides import parse_assignment, parse_value
 from emulator.sweeps.plan import MAX_RUNS
 from protocols.registry import CONTROLLERS
 from topologies.errors import InputError
+
+_MOST_DROPS = 10
 
 
 def join_lists(arguments: Sequence[str]) -> list[str]:
@@ -124,6 +126,10 @@ def sweep(
         terminal.say_json(result.as_dict())
     else:
         terminal.show(limit_table(result) if find_limit else sweep_table(result))
+        if result.drops and not find_limit:
+            terminal.say("")
+            terminal.show(drop_table(result, _MOST_DROPS))
+        terminal.say_settings(result.settings)
     if out:
         terminal.tell(f"Wrote {out / REPORT if report else out}")
     if result.failed:

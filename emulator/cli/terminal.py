@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
@@ -15,6 +15,7 @@ from rich.text import Text
 from emulator.engines.emulation import Progress
 from emulator.files import to_json
 from emulator.report.tables import Table
+from emulator.report.wording import describe_settings
 from topologies.topology import is_printable
 
 _PIPE_WIDTH = 1000  # so that a redirected table is not folded
@@ -41,6 +42,11 @@ def say(*lines: str) -> None:
 
 def say_json(document: Any) -> None:
     emit([to_json(document)])
+
+
+def say_settings(settings: Mapping[str, Any]) -> None:
+    if settings:
+        say(f"Settings: {describe_settings(settings)}")
 
 
 def tell(line: str) -> None:

@@ -43,6 +43,7 @@ class Result:
     flows: dict[str, dict[str, Any]] = field(repr=False)
     drops: list[dict[str, Any]] = field(default_factory=list, repr=False)
     nodes: list[dict[str, Any]] = field(repr=False)
+    node_backlogs: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
     links: list[dict[str, Any]] = field(repr=False)
     messages: dict[str, Any] = field(repr=False)
     tucrl: dict[str, Any] | None = field(repr=False)

@@ -49,19 +49,17 @@ def load_result(folder: StrPath) -> Result:
             for name, cells in zip(names, zip(*rows, strict=True), strict=True)
         }
     with intact(Path(folder) / RESULT):
-        _fill_in(document)
+        if "verdict" not in document:
+            _fill_in(document)
         known = {each.name for each in fields(Result)}
         return Result(**{key: value for key, value in document.items() if key in known}, series=series)
 
 
 def _fill_in(document: dict[str, Any]) -> None:
-    """Give a result of release 0.1 the fields that came later: null where it did not measure them."""
+    """Give a result of release 0.1 the fields that came later, where they follow from the others."""
     flows = document["flows"].values()
     for flow in flows:
-        flow.setdefault("verdict", verdict(flow["growing"], [flow["drop_fraction"]]))
-    document.setdefault("verdict", verdict(document["growing"], (flow["drop_fraction"] for flow in flows)))
-    for node in document["nodes"]:
-        node.setdefault("backlog", None)
-        node.setdefault("mean_backlog", None)
+        flow["verdict"] = verdict(flow["growing"], [flow["drop_fraction"]])
+    document["verdict"] = verdict(document["growing"], (flow["drop_fraction"] for flow in flows))
     for link in document["links"]:
-        link.setdefault("latency", 0)
+        link["latency"] = 0

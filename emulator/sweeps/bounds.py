@@ -1,39 +1,57 @@
 """What theory allows each case of a sweep, to stand beside what was measured."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from emulator.analysis.bounds import Capacity, applicable
+from emulator.analysis.floor import least_delays
 from emulator.scenario.model import Scenario
-from emulator.sweeps.plan import Case
+from emulator.sweeps.plan import Case, Point
+from topologies.errors import OverlaylabError
 
 
 class Bound(NamedTuple):
-    load: float  # the capacity under the case's controller
+    """Proven upper bounds on the load, which are the capacities themselves if `exact`."""
+
+    load: float  # under the case's controller
     full: float
     exact: bool
-    gap: float
 
     def is_below(self, load: float) -> bool:
-        """Whether it is proven that the network cannot carry that load."""
-        return load > self.load * (1 + self.gap + 1e-6)
+        return load > self.load * (1 + 1e-6)
 
 
 def bounds_of(cases: Sequence[Case], solve: Callable[[Scenario], Capacity | None]) -> list[Bound | None]:
-    solved: dict[str, Capacity | None] = {}
-    bounds: list[Bound | None] = []
-    for case in cases:
-        if (key := _network_of(case)) not in solved:
-            solved[key] = solve(case.scenario)
-        if found := solved[key]:
-            load = applicable(found, case.scenario.controller_name)
-            bounds.append(Bound(load, found.full, found.exact, getattr(found, "gap", 0.0)))
-        else:
-            bounds.append(None)
+    bounds: list[Bound | None] = [None] * len(cases)
+    for numbers in _by_network(cases):
+        if found := solve(cases[numbers[0]].scenario):
+            upper = replace(found, legacy=found.upper["legacy"], overlay=found.upper["overlay"])
+            for number in numbers:
+                load = applicable(upper, cases[number].scenario.controller_name)
+                bounds[number] = Bound(load, found.upper["full"], found.exact)
     return bounds
 
 
-def _network_of(case: Case) -> str:
+def floors_of(cases: Sequence[Case], points: Collection[Point]) -> dict[Point, float | None]:
+    """The least mean delay at each point. The tables are still worth having where it is not found."""
+    floors: dict[Point, float | None] = {}
+    for numbers in _by_network(cases):
+        wanted = [point for point in points if point[0] in numbers]
+        loads = sorted({load for _, load in wanted})
+        with suppress(OverlaylabError):
+            by_load = dict(zip(loads, least_delays(cases[numbers[0]].scenario, loads), strict=True))
+            floors |= {point: by_load[point[1]] for point in wanted}
+    return floors
+
+
+def _by_network(cases: Sequence[Case]) -> list[list[int]]:
     """Cases that differ only in how they are controlled share their programs."""
     control = ("controller", "overlay.options.", "overlay.poll", "channel.")
-    return repr([value for key, value in case.labels.items() if not key.startswith(control)])
+    groups = defaultdict(list)
+    for number, case in enumerate(cases):
+        network = [value for key, value in case.labels.items() if not key.startswith(control)]
+        groups[repr(network)].append(number)
+    return list(groups.values())

@@ -12,6 +12,7 @@ from emulator.sweeps.variants import Variant, as_list
 from topologies.errors import InputError, unknown
 
 MAX_RUNS = 100_000
+Point = tuple[int, float]  # case, load
 
 
 class Case(NamedTuple):

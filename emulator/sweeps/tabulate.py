@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emulator.results.stability import TOO_SHORT
-from emulator.sweeps.bounds import Bound
+from emulator.sweeps.bounds import Bound, floors_of
 from emulator.sweeps.limit import Search
-from emulator.sweeps.plan import Case
+from emulator.sweeps.plan import Case, Point
 from emulator.sweeps.result import Rows, SweepResult
-from emulator.sweeps.runner import Point
 from emulator.sweeps.summary import summarise_point, whole_network
 from emulator.sweeps.worker import FIGURES, Outcome
 from emulator.version import __version__
@@ -28,7 +27,7 @@ def tabulate(
     flows: Rows = []
     summary: Rows = []
     drops: Rows = []
-    floors: dict[Point, float | None] = {}
+    floors = floors_of(cases, outcomes)
     for (number, load), by_seed in outcomes.items():
         case, bound = cases[number], bounds[number]
         point = {"case": number, **case.labels, "load": load}

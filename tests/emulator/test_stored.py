@@ -43,7 +43,7 @@ def test_a_scenario_runs_as_it_did(stored):
     again, before = run(stored / "run/scenario.toml"), load_result(stored / "run")
     assert again.arrived == before.arrived == 3 * 12 + 4 * (2 + 0 + 5)
     assert [link["capacity"] for link in again.links] == [link["capacity"] for link in before.links]
-    assert holds(again.nodes, figures_in(stored / "run/result.json")["nodes"])
+    assert again.nodes == before.nodes
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,0 +1,70 @@
+"""`overlaylab compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from emulator import comparing
+from emulator.cli import options, terminal
+from emulator.report import wording
+from emulator.report.tables import comparison_table
+from emulator.results.result import Result
+from emulator.results.store import REPORT
+
+_SHOWN = ("load", "slots", "warmup", "seed")  # in the heading
+
+
+def compare(
+    scenario: options.Scenario,
+    controllers: options.Controllers = None,
+    load: options.Load = None,
+    slots: options.Slots = None,
+    warmup: options.Warmup = None,
+    seed: options.Seed = None,
+    engine: Annotated[
+        str, Option(metavar="agents|compiled|auto", help="compiled is faster, but only estimates delay.")
+    ] = "agents",
+    assignments: options.Set = None,
+    trace_slots: Annotated[
+        str | None, Option(metavar="FIRST:LAST", help="Trace these slots of each run, for its replay.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Store each run, and one report of all.")] = None,
+    report: options.Report = True,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run several controllers on the same arrivals."""
+    with terminal.working("Comparing") as progress:
+        comparison = comparing.compare(
+            scenario,
+            controllers=options.items(controllers),
+            load=load,
+            slots=slots,
+            warmup=warmup,
+            seed=seed,
+            engine=engine,
+            overrides=options.overrides(assignments),
+            trace_filter=options.trace_filter(trace_slots, None, None, None) if trace_slots else None,
+            out=out,
+            report=report,
+            overwrite=force,
+            progress=progress,
+            finished=None if as_json else _tell_finished,
+        )
+    terminal.warn(*comparison.warnings)
+    if as_json:
+        terminal.say_json(comparison.as_dict())
+    else:
+        first = next(iter(comparison.results.values()))
+        terminal.say(f"{comparison.scenario}: {wording.describe_run(first)}")
+        terminal.say_settings({key: value for key, value in comparison.settings.items() if key not in _SHOWN})
+        terminal.say("")
+        terminal.show(comparison_table(comparison))
+    if out:
+        terminal.tell(f"Wrote {out / REPORT if report else out}")
+
+
+def _tell_finished(name: str, result: Result) -> None:
+    delivered = wording.share(result.throughput, result.arrival_rate)
+    terminal.tell(f"{name}: {delivered} delivered, {result.verdict or 'too short for a verdict'}")
