@@ -188,7 +188,7 @@ def test_other_networks_reach_their_optimum(scenario, choices, arrivals):
 def test_too_many_states_are_refused_before_they_are_allocated():
     tracemalloc.start()
     with pytest.raises(InputError, match=r"give 167,167,000 states, over the limit of 300,000") as refusal:
-        tucrl("threshold", 10, truncation=1000)
+        tucrl("threshold", 10, truncation=1000, variant="factored")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     fits = int(re.search(r"largest truncation that fits is (\d+)", str(refusal.value))[1])

@@ -10,7 +10,7 @@ from protocols.contract import Options
 class TucrlOptions(Options):
     truncation: int = Field(default=30, ge=2, le=10**9)
     drop_cost: float = Field(default=0.0, ge=0, le=1e9)
-    variant: Literal["factored", "paper"] = "factored"
+    variant: Literal["per-node", "factored", "paper"] = "per-node"
     confidence: float | None = Field(default=None, gt=0)
     model: str | None = None
 

@@ -1,117 +1,108 @@
-"""TUCRL's episodes: observe, plan again when the counts have doubled, and act."""
+"""TUCRL's learner as its controller sees it, whichever the variant: observe, act, and sum up."""
 
-import math
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
+from protocols.overlay.tucrl import TucrlOptions
+from protocols.overlay.tucrl.advice import Diagnosis, diagnose
+from protocols.overlay.tucrl.history import History
+from protocols.overlay.tucrl.moves import Counts, Layout, Observation, admit
+from protocols.overlay.tucrl.per_node import PerNode
+from protocols.overlay.tucrl.whole_table import WholeTable
+from topologies.errors import InputError
 
-from protocols.overlay.tucrl import TucrlOptions, planner
-from protocols.overlay.tucrl.estimates import FactoredEstimate, PaperEstimate
-from protocols.overlay.tucrl.moves import Counts, Layout
-from protocols.overlay.tucrl.states import StateSpace
+__all__ = ["Learner", "Observation", "admit"]
 
-MAX_SWEEPS = 60  # per episode; the warm start carries unfinished work into the next one
-
-
-class Observation(NamedTuple):
-    """One slot: backlog by queue, the overlay's offers and all transmissions by lane, arrivals by source."""
-
-    state: Counts
-    offered: Counts
-    sent: Counts
-    arrivals: Counts
-
-
-def admit(arrivals: Sequence[int], room: int) -> Counts:
-    """Give the room to the sources in order."""
-    admitted = []
-    for packets in arrivals:
-        admitted.append(max(0, min(packets, room)))
-        room -= admitted[-1]
-    return tuple(admitted)
+# In a large network hardly a slot repeats. Past so many different ones, a model keeps only the slots in
+# which some underlay queue has a length that it has kept few slots of.
+KEPT_FREELY = 10_000
+KEPT_PER_LENGTH = 200
 
 
 class Learner:
     """It knows the links and where flows enter and leave, but no rate and no underlay protocol."""
 
     def __init__(self, layout: Layout, options: TucrlOptions) -> None:
+        _check_supported(layout, options)
         self.layout, self.options = layout, options
-        self.space = space = StateSpace(layout, options.truncation)
-        self.estimate = (
-            PaperEstimate(space, options.confidence)
-            if options.variant == "paper"
-            else FactoredEstimate(space)
-        )
+        self.variant = (PerNode if options.variant == "per-node" else WholeTable)(layout, options)
         self.experience: Counter[Observation] = Counter()
-        self.episodes = self.sweeps = 0
-        self.gain: float | None = None
-        self._arrivals: Counter[Counts] = Counter()
-        self._slots, self._planned_at, self._episode_over = 0, 0, True
-        self._values = np.zeros(len(space.states))
-        self._policy = space.pair_starts[:-1].copy()
-        self._covered = np.zeros(len(space.states), np.bool_)
-        self._numbers: dict[Counts, int] = {}
-        self._located: dict[Observation, tuple[int, int, Counts] | None] = {}
+        self.history = History()
+        self._underlay = [n for n, (node, _) in enumerate(layout.queues) if node not in layout.overlay]
+        self._kept: Counter[tuple[int, int]] = Counter()  # by queue and length
+        self._backlog = 0
+        self.disturbed = False  # whether the run has events, channel faults or changing traffic
+        self._diagnosed: tuple[int, Diagnosis | None] = 0, None
+
+    @property
+    def episodes(self) -> int:
+        return self.variant.episodes
+
+    @property
+    def gain(self) -> float | None:
+        return self.variant.gain
 
     def observe(self, observation: Observation, times: int = 1) -> None:
-        state, offered, sent, arrivals = observation
-        if observation not in self._located:
-            found = self.space.locate(state, offered, sent)
-            self._located[observation] = found and (
-                *found,
-                admit(arrivals, self.options.truncation - 1 - sum(state)),
-            )
+        self.variant.observe(observation, times)
+        if self.variant.approximate:
+            # The choice must not depend on what was sent, or the kept slots would give biased rates.
+            lengths = [(queue, observation.state[queue]) for queue in self._underlay]
+            rare = [each for each in lengths if self._kept[each] < KEPT_PER_LENGTH]
+            if not rare and len(self.experience) >= KEPT_FREELY:
+                return
+            for each in rare:
+                self._kept[each] += times
         self.experience[observation] += times
-        self._arrivals[arrivals] += times
-        self._slots += times
-        if (located := self._located[observation]) and self.estimate.add(*located, times):
-            self._episode_over = True
 
     def act(self, state: Counts) -> Counts:
         """The packets to offer on each lane."""
-        if state not in self._numbers:
-            # Reports of different ages can add up to more than the network ever holds.
-            self._numbers[state] = self.space.number(admit(state, self.options.truncation - 1))
-        number = self._numbers[state]
-        arrivals_doubled = self._slots > 2 * self._planned_at
-        if self._episode_over or arrivals_doubled or not self._covered[number]:
-            self._plan(number)
-        action: int = self.space.pair_actions[self._policy[number]]
-        return self.space.moves.actions[action]
+        self._backlog = sum(state)
+        return self.variant.act(state)
+
+    def count(self, arrived: int, refused: int) -> None:
+        """Note this slot's arrivals, after `act`, for the learning curve and the advice."""
+        self.history.add(self.episodes, self.gain or 0.0, self._backlog, arrived, refused)
 
     def summary(self) -> dict[str, Any]:
         return {
             "variant": self.options.variant,
             "truncation": self.options.truncation,
-            "states": len(self.space.states),
-            "actions": len(self.space.moves.actions),
+            "states": self.layout.state_count(self.options.truncation),
             "episodes": self.episodes,
-            "sweeps": self.sweeps,
+            "sweeps": self.variant.sweeps,
             "gain": self.gain,
-            "conditions_on_overlay": self.estimate.watches_overlay,
+            **self.variant.summary(),
+            "curve": self.history.curve(),
+            "diagnosis": diagnosis.cause if (diagnosis := self._diagnosis()) else None,
         }
 
-    def _plan(self, origin: int) -> None:
-        seen = self._arrivals or Counter({(0,) * len(self.layout.sources): 1})
-        arrivals = np.array(list(seen), np.int64)
-        probabilities = np.array(list(seen.values())) / seen.total()
-        rooms = np.arange(self.options.truncation)[::-1, None]
-        drops = np.maximum(arrivals.sum(axis=1) - rooms, 0) @ probabilities
-        costs = self.space.totals + self.options.drop_cost * drops[self.space.totals]
-        slot = self._slots + 1
-        model, admission = self.estimate.plausible(costs, arrivals, probabilities, slot)
-        self.gain, sweeps = planner.plan(
-            model,
-            admission,
-            origin,
-            1 / math.sqrt(slot),
-            MAX_SWEEPS,
-            self._values,
-            self._policy,
-            self._covered,
-        )
-        self.episodes += 1
-        self.sweeps += sweeps
-        self._planned_at, self._episode_over = self._slots, False
+    def advice(self) -> list[str]:
+        """A warning, if the second half of the run dropped many packets, with the reason."""
+        if diagnosis := self._diagnosis():
+            loss = self.history.loss(0.5)
+            return [f"tucrl still dropped {loss:.0%} in the second half of the run: {diagnosis.reason}"]
+        return []
+
+    def _diagnosis(self) -> Diagnosis | None:
+        if self._diagnosed[0] != self.history.slots:
+            learned = self.variant if isinstance(self.variant, PerNode) else self.experience
+            found = diagnose(learned, self.layout, self.options, self.history, self.disturbed)
+            self._diagnosed = self.history.slots, found
+        return self._diagnosed[1]
+
+
+def _check_supported(layout: Layout, options: TucrlOptions) -> None:
+    network = layout.network
+    for link in (network.links[number] for number, _ in layout.lanes):
+        if link.latency:
+            raise InputError(
+                f"tucrl does not plan for packets in flight, and link {link.name} has a latency of "
+                f"{link.latency}; remove the latencies, or use tmw-plus"
+            )
+    for node in layout.holders if options.variant != "per-node" else ():
+        if (buffer := network.buffers[node]) is not None and buffer < options.truncation - 1:
+            raise InputError(
+                f'tucrl: variant "{options.variant}" does not plan for full buffers, and node '
+                f"{network.nodes[node]} has a buffer of {buffer}; use the default variant, or a truncation "
+                f"of at most {buffer + 1}"
+            )

@@ -4,23 +4,39 @@ A *queue* is a (node, class) that packets can reach, and a *lane* a (link, class
 use. A *move* is one action of the overlay together with one outcome of everything uncontrolled.
 """
 
+import copy
 import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.errors import InputError
+from protocols.overlay.tucrl import sizing
 from topologies.network import Network
 from topologies.traffic import Traffic
 
-MAX_STATES = 300_000
-MAX_MOVES = 20_000
-MAX_TRANSITIONS = 10_000_000
-
 Counts = tuple[int, ...]
+
+
+class Observation(NamedTuple):
+    """One slot: backlog by queue, the overlay's offers and all transmissions by lane, arrivals by source."""
+
+    state: Counts
+    offered: Counts
+    sent: Counts
+    arrivals: Counts
+
+
+def admit(arrivals: Sequence[int], room: int) -> Counts:
+    """Give the room to the sources in order."""
+    admitted = []
+    for packets in arrivals:
+        admitted.append(max(0, min(packets, room)))
+        room -= admitted[-1]
+    return tuple(admitted)
 
 
 @dataclass(frozen=True)
@@ -37,7 +53,7 @@ class Layout:
     def __init__(
         self, network: Network, traffic: Traffic, overlay: Collection[int], cut_through: Collection[int]
     ) -> None:
-        self.network, self.overlay, self.cut_through = network, overlay, cut_through
+        self.network, self.traffic, self.overlay, self.cut_through = network, traffic, overlay, cut_through
         self.sources = sorted(
             {(network.node(f.source), k) for f, k in zip(traffic.flows, traffic.class_of, strict=True)}
         )
@@ -56,35 +72,27 @@ class Layout:
         return math.comb(truncation - 1 + len(self.queues), len(self.queues))
 
     def check_size(self, truncation: int) -> None:
-        """Refuse a problem that is too large, before any table is allocated."""
-        if excess := self._excess(truncation):
-            fits, fails = 1, truncation
-            while fails - fits > 1:
-                middle = (fits + fails) // 2
-                fits, fails = (fits, middle) if self._excess(middle) else (middle, fails)
-            fix = (
-                f"the largest truncation that fits is {fits}"
-                if fits > 1
-                else "no truncation fits; use tmw-plus"
-            )
-            raise InputError(
-                f"tucrl: {len(self.queues)} queues at truncation {truncation} give {excess}; {fix}"
-            )
+        """Refuse a problem that is too large even by parts, before any table is allocated."""
+        sizing.split(self, truncation)
 
-    def _excess(self, truncation: int) -> str | None:
-        def over(count: int, what: str, limit: int) -> str:
-            shown = f"{count:,}" if count < 10**15 else f"about 10^{round(math.log10(count))}"
-            return f"{shown} {what}, over the limit of {limit:,}"
+    def part(self, nodes: Collection[int]) -> Self:
+        """These nodes as a network of their own, whose sources include the queues that others feed."""
+        part, heads = copy.copy(self), self.network.heads
+        part.queues = [queue for queue in self.queues if queue[0] in nodes]
+        part.lanes = [lane for lane in self.lanes if self.network.tails[lane[0]] in nodes]
+        fed = {(heads[link], k) for link, k in set(self.lanes) - set(part.lanes)}
+        part.sources = sorted(fed.union(self.sources).intersection(part.queues))
+        return part
 
-        if (states := self.state_count(truncation)) > MAX_STATES:
-            return over(states, "states", MAX_STATES)
-        if (moves := self._most_moves(truncation)) > MAX_MOVES:
-            return f"{states:,} states and " + over(moves, "combinations of transmissions", MAX_MOVES)
-        needed = self.moves(truncation).needs.sum(axis=1).tolist()
-        transitions = sum(self.state_count(truncation - need) for need in needed if need < truncation)
-        if transitions > MAX_TRANSITIONS:
-            return f"{states:,} states and " + over(transitions, "transitions", MAX_TRANSITIONS)
-        return None
+    @property
+    def holders(self) -> list[int]:
+        """The nodes that have a queue."""
+        return sorted({node for node, _ in self.queues})
+
+    def queue_name(self, queue: tuple[int, int]) -> str:
+        node, k = queue
+        shared = sum(other == node for other, _ in self.queues) > 1
+        return self.network.nodes[node] + (f" ({self.traffic.classes[k].name})" if shared else "")
 
     def _lanes_by_link(self, node: int) -> dict[int, list[int]]:
         by_link: dict[int, list[int]] = {}
@@ -93,16 +101,17 @@ class Layout:
                 by_link.setdefault(link, []).append(lane)
         return by_link
 
-    def _is_unsure(self, link: int) -> bool:
+    def is_unsure(self, link: int) -> bool:
         """Whether a controlled link may carry less than it is offered."""
         return self.network.tails[link] in self.overlay and self.network.links[link].varies
 
-    def _most_moves(self, truncation: int) -> int:
+    def most_moves(self, truncation: int) -> int:
+        """How many moves `moves` would list."""
         total = 1
-        for node in sorted({node for node, _ in self.queues}):
+        for node in self.holders:
             ways = []
             for link, lanes in self._lanes_by_link(node).items():
-                parts = len(lanes) * (1 + self._is_unsure(link))
+                parts = len(lanes) * (1 + self.is_unsure(link))
                 ways.append(math.comb(min(self.network.links[link].capacity, truncation - 1) + parts, parts))
             total *= 1 + sum(way - 1 for way in ways) if self.network.one_link else math.prod(ways)
         return total
@@ -141,10 +150,10 @@ class Layout:
         )
         late = np.array([node in self.cut_through for node, _ in self.queues])
         early = np.array([network.tails[link] not in self.cut_through for link, _ in self.lanes])
-        unsure = np.array([self._is_unsure(link) for link, _ in self.lanes])
+        unsure = np.array([self.is_unsure(link) for link, _ in self.lanes])
         exposed = unsure | (joins @ late > 0)
 
-        holders = {node for node, _ in self.queues}
+        holders = set(self.holders)
         actions = self._transmissions(holders & set(self.overlay), truncation)
         actions = actions[np.argsort(-actions.sum(axis=1), kind="stable")]
         uncontrolled = self._transmissions(holders - set(self.overlay), truncation)

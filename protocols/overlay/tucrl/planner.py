@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from protocols.jit import cached_jit
 from protocols.rules import Array
 
 UNKNOWN = -1.0  # as a radius: assume the best listed outcome, seen or not
@@ -43,7 +43,7 @@ def no_admission(states: int) -> Admission:
     )
 
 
-@njit(cache=True, inline="always")
+@cached_jit(inline="always")
 def least_expectation(values: Array, masses: Array, length: int, radius: float, floor: float) -> float:
     """The least expected value within L1 distance `radius` of the distribution `masses`.
 
@@ -68,7 +68,7 @@ def least_expectation(values: Array, masses: Array, length: int, radius: float, 
     return expected
 
 
-@njit(cache=True, inline="always")
+@cached_jit(inline="always")
 def _after_arrivals(admission: Admission, target: int, kind: int) -> int:
     state = target // admission.width
     room = admission.rooms[state] - target % admission.width
@@ -80,7 +80,7 @@ def _after_arrivals(admission: Admission, target: int, kind: int) -> int:
     return state
 
 
-@njit(cache=True)
+@cached_jit()
 def _reachable(model: Model, admission: Admission, origin: int, covered: Array) -> Array:
     """The states that some plausible MDP reaches from `origin`, and the targets on the way."""
     if model.anywhere:
@@ -108,7 +108,7 @@ def _reachable(model: Model, admission: Admission, origin: int, covered: Array) 
     return np.nonzero(covered)[0], np.nonzero(met)[0]
 
 
-@njit(cache=True)
+@cached_jit()
 def plan(
     model: Model,
     admission: Admission,

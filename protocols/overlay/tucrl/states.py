@@ -1,15 +1,16 @@
 """The truncated state space, numbered, with the sparse table of where each move leads."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
 
+from protocols.jit import cached_jit
 from protocols.overlay.tucrl.moves import Counts, Layout
 from protocols.rules import Array
 
 
-@njit(cache=True)
+@cached_jit()
 def number_of(state: Array, below: Array) -> int:
     """A state's number in the combinatorial number system over its running totals."""
     number = total = 0
@@ -19,7 +20,7 @@ def number_of(state: Array, below: Array) -> int:
     return number
 
 
-@njit(cache=True)
+@cached_jit()
 def _enumerate(count: int, below: Array) -> Array:
     queues = len(below)
     states = np.zeros((count, queues), np.int32)
@@ -33,7 +34,7 @@ def _enumerate(count: int, below: Array) -> Array:
     return states
 
 
-@njit(cache=True)
+@cached_jit()
 def _successors(states: Array, sources: Array, most: int, below: Array) -> Array:
     plus = np.full((len(states), len(sources)), -1, np.int32)
     for number in range(len(states)):
@@ -46,7 +47,7 @@ def _successors(states: Array, sources: Array, most: int, below: Array) -> Array
     return plus
 
 
-@njit(cache=True)
+@cached_jit()
 def _tabulate(
     states: Array, starts: Array, needs: Array, changes: Array, below: Array, width: int, size: int
 ) -> Array:
@@ -104,6 +105,10 @@ class StateSpace:
             self.states, moves.starts, moves.needs, moves.changes, self.below, self.width, size
         )
         self.pair_states = np.repeat(np.arange(len(self.states)), np.diff(self.pair_starts))
+
+    def describe(self) -> dict[str, Any]:
+        names = [self.layout.network.nodes[node] for node in self.layout.holders]
+        return {"nodes": names, "truncation": self.truncation, "states": len(self.states)}
 
     def number(self, state: Counts) -> int:
         return number_of(np.array(state, np.int32), self.below)
