@@ -12,7 +12,7 @@ from emulator.analysis.solver import Clock
 _CLOSED = 1e12  # the cost of a way whose node is not upgraded, so that only traffic without another takes it
 _STEEPNESS = 20.0  # gentle enough that relieving one of several full links counts as progress
 _TRIALS = 6
-_PASSES = 4
+_PASSES = 6
 
 
 def upgrade_order(program: FlowProgram, scaled: Floats, fixed: Floats, most: int, clock: Clock) -> list[int]:
@@ -66,7 +66,7 @@ class _Search:
     def settle(self, scaled: Floats, fixed: Floats, clock: Clock) -> None:
         for _ in range(2):
             self._load = refill(self.market, scaled, fixed, self._load)
-            self.market.rates[self._closed] = 0.0
+            self.market.rates[self._closed] = self.market.aims[self._closed] = 0.0
             self.market.improve(_STEEPNESS, _PASSES, clock)
 
     def promise(self) -> Floats:
@@ -81,7 +81,7 @@ class _Search:
     def trial(self, node: int, clock: Clock) -> float:
         """The congestion that upgrading the node would leave."""
         market = self.market
-        state = (market.base_costs, market.rates, market.use, market.chosen, market.values)
+        state = (market.base_costs, market.rates, market.aims, market.use, market.chosen, market.values)
         saved = [each.copy() for each in state]
         market.base_costs[self._node_of_way == node] = 0.0
         market.improve(_STEEPNESS, _PASSES, clock)

@@ -1,5 +1,6 @@
 """The largest load of one flow program: exactly if there is time, and between proven bounds if not."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from emulator.analysis.routing import TOLERANCE, Routing, headroom
 from emulator.analysis.solver import Clock, minimise
 
 CLOSE_ENOUGH = 1e-3  # the gap at which the search by prices stops
+_LEAST_ROUNDS = 2  # made even when time is up, since the bounds say little before that
 
 
 class Solution(NamedTuple):
@@ -66,8 +68,11 @@ def solve_by_prices(program: FlowProgram, scaled: Floats, fixed: Floats, clock: 
     market, steepness = Market(program, clock), 16.0
     load = refill(market, scaled, fixed)
     best = Solution(load, math.inf, [], market.rates.copy())
-    while best.upper == math.inf or (best.upper > best.load * (1 + CLOSE_ENOUGH) and clock.left):
-        market.improve(steepness, 6, clock)
+    for done in itertools.count():
+        hurried = done >= _LEAST_ROUNDS and best.upper < math.inf
+        if best.upper <= best.load * (1 + CLOSE_ENOUGH) or (hurried and not clock.left):
+            break
+        market.improve(steepness, 6, clock if hurried else Clock(None))
         worth, prices = market.appraise(), market.prices
         if (cost := float(scaled @ market.values)) > 0:
             upper = max(0.0, (worth - float(fixed @ market.values)) / cost)

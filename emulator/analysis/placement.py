@@ -17,6 +17,8 @@ from emulator.scenario.loading import Source, load_scenario
 from emulator.scenario.model import Scenario
 from topologies.errors import InputError
 
+_ROUGHEST = 0.01  # two loads that differ by more never count as the same
+
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
@@ -81,7 +83,8 @@ class _Choice(NamedTuple):
 
     def matches(self, other: "_Choice") -> bool:
         """Whether it carries as much, as far as the two were worked out."""
-        slack = CLOSE_ENOUGH if self.bound.gap or other.bound.gap else TOLERANCE
+        gap = max(self.bound.gap, other.bound.gap)
+        slack = min(max(gap, CLOSE_ENOUGH), _ROUGHEST) if gap else TOLERANCE
         return self.bound.load >= other.bound.load * (1 - slack)
 
 
@@ -102,14 +105,24 @@ class _Planner:
         program = FlowProgram(self.table, (), self.everyone)
         # An integer program solves many linear ones, and HiGHS overruns its limit on large ones.
         searchable = worth_solving(program, clock.part(0.05))
-        choice = self._greedy(program, clock.part(0.4 if searchable else 1.0))
+        choice = self._greedy(program, clock.part(0.4 if searchable else 0.85))
         if self._is_full(choice) and (self.budget is not None or len(choice.nodes) == 1):
             return choice, True
-        return self._search(program, choice) if searchable else (choice, False)
+        choice, proven = self._search(program, choice) if searchable else (choice, False)
+        if len(choice.nodes) < len(self.everyone):
+            choice = self._narrowed(choice, clock.part(0.5))
+            self.full = self._narrowed(self.full, clock)
+        return choice, proven or (self.budget is not None and self._is_full(choice))
 
     def _check(self, nodes: Collection[int], clock: Clock) -> _Choice:
         program = FlowProgram(self.table, nodes)
         return _Choice(list(nodes), largest_load(program, self.demands, clock), program.inexact)
+
+    def _narrowed(self, choice: _Choice, clock: Clock) -> _Choice:
+        """Spend time that is left over on a figure that had to be rough."""
+        if not choice.bound.gap or not clock.left:
+            return choice
+        return min(choice, self._check(choice.nodes, clock), key=lambda each: each.bound.gap)
 
     def _is_full(self, choice: _Choice) -> bool:
         return choice.bound.load >= self.full.bound.upper * (1 - TOLERANCE)
@@ -133,7 +146,7 @@ class _Planner:
     def _trimmed(self, choice: _Choice, standard: _Choice, clock: Clock) -> _Choice:
         """Without the nodes that are not needed to match the standard. A budget is only a ceiling."""
         for node in reversed(choice.nodes):
-            if not clock.left:
+            if not clock.left or (self.budget is not None and standard.bound.gap > CLOSE_ENOUGH):
                 break
             fewer = self._check([other for other in choice.nodes if other != node], clock.part(0.3))
             if fewer.matches(standard):

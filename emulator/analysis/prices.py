@@ -67,7 +67,7 @@ class Market:
         )
         self.base_costs, self.weights, self.rates, self.use = t.base_costs, t.weights, t.rates, t.use
         self.prices, self.values, self.chosen, self.demand = t.prices, t.values, t.chosen, t.demand
-        self.weights[:] = 1.0
+        self.aims, self.weights[:] = t.aims, 1.0
         self._commodities, self._rng = np.arange(len(commodities)), np.random.default_rng(0)
         with clock.stopped():
             from emulator.analysis.rerouting import reroute
@@ -77,11 +77,11 @@ class Market:
 
     def carry(self, demand: Floats, rates: Floats) -> None:
         """Start from these rates, which must carry the demand."""
-        self.demand[:], self.rates[:] = demand, rates
+        self.demand[:], self.rates[:], self.aims[:] = demand, rates, rates
         self.use[:] = self.program.uses.T @ rates
 
     def scale(self, factor: float) -> None:
-        for each in (self.demand, self.rates, self.use):
+        for each in (self.demand, self.rates, self.aims, self.use):
             each *= factor
 
     def improve(self, steepness: float, passes: int, clock: Clock) -> None:

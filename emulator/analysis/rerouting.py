@@ -12,6 +12,7 @@ from protocols.jit import cached_jit
 
 _SWEEPS = 300  # only routes with loops need more than two
 _ROUNDS = 50
+_NEWEST = 0.25  # the weight of the latest cheapest routes in what a commodity aims for
 _FINE, _ROUGH = 1e-13, 1e-5  # the relative precision of values: for a bound, and for a step
 
 
@@ -78,13 +79,16 @@ def _choose_ways(t: Any, low: int, high: int, precision: float) -> None:
 
 @njit(error_model="numpy")
 def _aim(t: Any, low: int, high: int) -> bool:
-    """Leave in `aims` the rates if all the demand took the chosen ways. False if some of it never arrives."""
+    """Blend the chosen ways into `aims`. False if some of their traffic never arrives.
+
+    The cheapest routes alone crowd onto a few links, and only a tiny step towards them would help.
+    """
     total = 0.0
     for state in range(low, high):
-        t.waiting[state] = t.demand[state]
-        total += t.demand[state]
+        t.waiting[state] = _NEWEST * t.demand[state]
+        total += t.waiting[state]
     for way in range(t.first_way[low], t.first_way[high]):
-        t.aims[way] = 0.0
+        t.aims[way] *= 1 - _NEWEST
     for _ in range(_SWEEPS):
         for place in range(high - 1, low - 1, -1):
             state = t.order[place]
@@ -162,3 +166,5 @@ def reroute(t: Any, commodities: Any, steepness: float) -> None:
         else:
             for state in range(low, high):
                 t.chosen[state] = t.direct[state]
+            for way in range(t.first_way[low], t.first_way[high]):
+                t.aims[way] = t.rates[way]

@@ -1,6 +1,7 @@
 """`overlaylab capacity`, `place` and `check-protocol`."""
 
 import json
+import math
 from dataclasses import asdict
 from typing import Annotated
 
@@ -48,10 +49,11 @@ def capacity(
 
 
 def _load(load: float, upper: float, reached: bool) -> str:
-    low, high = (f"{each:.3f}" if each >= 0.1 or not each else f"{each:.3g}" for each in (load, upper))
-    if upper > load:
-        return f"{low} to {high}"
-    return low if reached else f"at most {low}"
+    digits = 3 if load >= 0.1 or not load else 2 - math.floor(math.log10(load))
+    if upper > load:  # rounded outwards, so that the range still holds the exact figure
+        low, high = math.floor(load * 10**digits) / 10**digits, math.ceil(upper * 10**digits) / 10**digits
+        return f"{low:.{digits}f} to {high:.{digits}f}"
+    return f"{'' if reached else 'at most '}{load:.{digits}f}"
 
 
 def _floor(slots: float | None, load: float, slot_ms: float | None) -> str:
