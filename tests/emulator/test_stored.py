@@ -7,7 +7,7 @@ import shutil
 import pytest
 from support import ROOT
 
-from emulator import load_result, load_sweep, read_trace, run, write_report
+from emulator import load_result, load_sweep, read_trace, run, sweep, write_report
 
 
 @pytest.fixture
@@ -63,6 +63,27 @@ def test_a_model_opens_whole(stored, tmp_path):
     assert slots_seen(tmp_path / "more") == 2 * slots_seen(stored / "tucrl") > 0
 
 
-def test_a_sweep_opens_whole(stored):
-    assert holds(load_sweep(stored / "sweep").as_dict(), figures_in(stored / "sweep/sweep.json"))
-    assert "±" in write_report(stored / "sweep").read_text("utf-8")
+@pytest.mark.parametrize("name, shown", [("sweep", "±"), ("limits", "1.020 *")])
+def test_a_sweep_opens_whole(stored, name, shown):
+    assert holds(load_sweep(stored / name).as_dict(), figures_in(stored / name / "sweep.json"))
+    assert shown in write_report(stored / name).read_text("utf-8")
+
+
+def test_an_unfinished_search_for_limits_goes_on(stored):
+    folder = stored / "limits"
+    before = load_sweep(folder)
+    lines = (folder / "journal.jsonl").read_text("utf-8").splitlines(keepends=True)
+    (folder / "journal.jsonl").write_text("".join(lines[:-1]))
+    after = sweep(
+        "trap",
+        out=folder,
+        controllers=["tmw"],
+        vary={"events": [[], [{"slot": 500, "node": 5, "state": "down"}]]},
+        slots=2600,
+        find_limit=True,
+        engine="agents",
+        workers=1,
+        report=False,
+    )
+    assert after.limits == before.limits
+    assert [run["version"] for run in after.runs].count("0.1.0") == 15
