@@ -12,7 +12,9 @@ from emulator.results.store import REPORT
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run or a sweep.")],
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The --out folder of a run, a comparison or a sweep.")
+    ],
     trace: Annotated[
         Path | None, Option(metavar="FILE", help="The run's trace, if it is not in DIR.")
     ] = None,

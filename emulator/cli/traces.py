@@ -67,7 +67,9 @@ def stats(
     as_json: options.Json = False,
 ) -> None:
     """Count messages and bytes by kind and by sender."""
-    counts = count_records(read_trace(file, options.trace_filter(slots, nodes, kinds, flows)))
+    counts = count_records(
+        read_trace(file, options.trace_filter(slots, nodes, kinds, flows)).without_reasons()
+    )
     if as_json:
         terminal.say_json(counts)
         return

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from emulator.analysis.bounds import capacity
-from emulator.report.run_plots import dropped_so_far
-from emulator.report.style import chart, legend, line_styles, logarithmic
+from emulator.report.charts import Axis, Chart, Series
+from emulator.report.run_charts import dropped_so_far
 from emulator.results.result import Result
 from emulator.running import run
 from emulator.sweeping import sweep
@@ -32,14 +31,11 @@ class Exhibit(NamedTuple):
     claims: list[Claim]
     log: str = ""  # the axes to draw on a log scale
 
-    def figure(self) -> Figure:
-        figure, axes = chart(self.x, self.y)
-        for (label, (xs, ys)), style in zip(self.lines.items(), line_styles(), strict=False):
-            axes.plot(xs, ys, label=label, linewidth=1.3, **style)
-        for which in self.log:
-            logarithmic(axes, which)
-        legend(figure)
-        return figure
+    def chart(self, caption: str) -> Chart:
+        series = [Series(label, *line, style) for style, (label, line) in enumerate(self.lines.items())]
+        return Chart(
+            self.title, caption, Axis(self.x, "x" in self.log), Axis(self.y, "y" in self.log), series
+        )
 
 
 def _series(results: dict[str, Result], key: str) -> Lines:

@@ -6,8 +6,9 @@ from typing import Any
 from emulator.engines.emulation import Progress
 from emulator.files import claim_folder, to_json, write_csv, write_file
 from emulator.paper.experiments import NAMES, exhibits
+from emulator.report.content import Page, Section, TableCard
 from emulator.report.page import render_page
-from emulator.report.style import render
+from emulator.report.style import plot, render
 from emulator.report.tables import Table
 from emulator.results.store import REPORT
 from emulator.version import __version__
@@ -26,25 +27,25 @@ def claim_table(document: dict[str, Any]) -> Table:
 def reproduce(folder: Path, quick: bool, overwrite: bool, progress: Progress) -> dict[str, Any]:
     names = [f"{name}.{kind}" for name in NAMES for kind in ("csv", "pdf", "png")]
     claim_folder(folder, [*names, "claims.csv", "claims.json", REPORT], overwrite)
-    plots, claims = [], []
+    charts, claims = [], []
     for name, exhibit in zip(NAMES, exhibits(quick), strict=True):
-        plots.append((exhibit.title, f"Data: {name}.csv", figure := exhibit.figure()))
+        charts.append(exhibit.chart(f"Data: {name}.csv"))
+        figure = plot(charts[-1])
         claims += [{"figure": name, **claim._asdict()} for claim in exhibit.claims]
         rows = ((label, x, y) for label, line in exhibit.lines.items() for x, y in zip(*line, strict=True))
         write_csv(folder / f"{name}.csv", ["series", exhibit.x, exhibit.y], rows)
         for kind in ("pdf", "png"):
             write_file(folder / f"{name}.{kind}", render(figure, kind))
-        progress(len(plots), len(NAMES))
+        progress(len(charts), len(NAMES))
     document = {"format": FORMAT, "version": __version__, "quick": quick, "claims": claims}
     write_csv(folder / "claims.csv", list(claims[0]), (claim.values() for claim in claims))
     write_file(folder / "claims.json", to_json(document))
-    page = render_page(
-        plots,
+    page = Page(
         title="Optimal Network Control in Partially-Controllable Networks",
-        subtitle="The results of Liang and Modiano (arXiv:1901.01517), measured again",
+        facts=["the results of Liang and Modiano (arXiv:1901.01517), measured again"],
         version=__version__,
         warnings=["These are short runs (--quick); run without it for figures to cite."] * quick,
-        tables={"Claims": claim_table(document)},
+        sections=[Section("Claims", [TableCard("", claim_table(document))]), Section("Figures", charts)],
     )
-    write_file(folder / REPORT, page)
+    write_file(folder / REPORT, render_page(page))
     return document

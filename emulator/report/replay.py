@@ -1,17 +1,20 @@
-"""A bounded window of a trace, packed for the page's replay."""
+"""What a page shows of a trace: a window of it to replay, and the paths that packets took."""
 
 import base64
 import itertools
 import json
 import zlib
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from emulator.report.layout import label_positions, label_size, positions
+from emulator.report.outages import outages
+from emulator.report.wording import DelayUnit, count, link_members, route, share
 from emulator.results.result import Result
 from emulator.traces.decoding import Record
+from emulator.traces.paths import find_paths
 from emulator.traces.reader import read_trace
 from emulator.traces.selection import TraceFilter
 from emulator.traces.wording import describe_offers, without_zeros
@@ -20,6 +23,8 @@ from topologies.errors import InputError
 MOST_SLOTS = 200
 MOST_PACKED_BYTES = 1_800_000
 _MOST_PLAIN_BYTES = 20_000_000  # what a phone's browser parses without stalling
+_MOST_PATHS = 8  # of each flow
+_PATH_WORK = 30_000  # slots times links, which bounds the time that finding the paths takes
 
 
 def replay(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None:
@@ -27,27 +32,61 @@ def replay(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None
     trace = read_trace(path, TraceFilter(first_slot=first_slot))
     if not _records(trace.header, result):
         raise InputError(f"{path}: this is the trace of another run")
-    packer, packed, plain, count = zlib.compressobj(), b"", 0, 0
-    for slot, group in itertools.islice(itertools.groupby(trace, itemgetter("slot")), MOST_SLOTS):
+    packer, packed, plain, frames = zlib.compressobj(), b"", 0, 0
+    slots = itertools.groupby(trace.without_reasons(), itemgetter("slot"))
+    for slot, group in itertools.islice(slots, MOST_SLOTS):
         line = json.dumps(_frame(slot, group), separators=(",", ":")).encode() + b"\n"
         attempt = packer.copy()
         more = attempt.compress(line) + attempt.flush(zlib.Z_SYNC_FLUSH)
         if len(packed) + len(more) > MOST_PACKED_BYTES or plain + len(line) > _MOST_PLAIN_BYTES:
             break
-        packer, packed, plain, count = attempt, packed + more, plain + len(line), count + 1
-        last = slot
-    if not count:
+        packer, packed, plain, frames = attempt, packed + more, plain + len(line), frames + 1
+    if not frames:
         return None
-    points = positions(result)
+    down = outages(result)
     return {
         "agents": trace.header["agents"],
-        "nodes": [[node["name"], *points[node["name"]], node["overlay"]] for node in result.nodes],
-        "labels": [[name, *point] for name, point in label_positions(points).items()],
-        "labelSize": label_size(len(points)),
-        "links": [[link["from"], link["to"], link["capacity"]] for link in result.links],
-        "events": [event for event in result.events if event["slot"] <= last],
+        "nodes": [[node["name"], node["overlay"], down.nodes.get(node["name"], [])] for node in result.nodes],
+        "links": [
+            [link["from"], link["to"], member, link["capacity"], spells]
+            for link, member, spells in zip(result.links, link_members(result), down.links, strict=True)
+        ],
         "frames": base64.b64encode(packed + packer.flush()).decode(),
     }
+
+
+def busiest_paths(result: Result, path: Path, first_slot: int) -> dict[str, Any] | None:
+    """By flow, over a bounded stretch of the trace. None if a filter has made that impossible."""
+    first_slot = max(first_slot, (read_trace(path).header["filter"] or {}).get("first_slot", 0))
+    until, unit = first_slot + max(50, _PATH_WORK // len(result.links)), DelayUnit(result.slot_ms)
+    listed: defaultdict[str, list[Record]] = defaultdict(list)
+    packets: Counter[str] = Counter()
+    found: Counter[str] = Counter()
+    try:
+        with find_paths(path, first_slot, until=until) as (totals, paths, _):
+            for each in paths:
+                packets[each["flow"]] += each["packets"]
+                found[each["flow"]] += 1
+                listed[each["flow"]] += [each] * (found[each["flow"]] <= _MOST_PATHS)
+    except InputError:
+        return None
+    window = f"that arrived and were delivered in slots {totals['first_slot']:,} to {totals['last_slot']:,}"
+    flows = {
+        flow: {
+            "note": f"{count(packets[flow], 'packet')} {window} took {count(found[flow], 'path')}.",
+            "paths": [
+                {
+                    "nodes": each["nodes"],
+                    "route": route(each["nodes"]),
+                    "figures": f"{share(each['packets'], packets[flow])} · "
+                    f"{unit.show(each['mean_delay'])} {unit.name}",
+                }
+                for each in taken
+            ],
+        }
+        for flow, taken in listed.items()
+    }
+    return flows
 
 
 def _records(header: dict[str, Any], result: Result) -> bool:
@@ -57,7 +96,14 @@ def _records(header: dict[str, Any], result: Result) -> bool:
 
 
 def _frame(slot: int, group: Iterable[Record]) -> dict[str, Any]:
-    frame: dict[str, Any] = {"slot": slot, "backlog": [], "decisions": [], "messages": [], "events": []}
+    frame: dict[str, Any] = {
+        "slot": slot,
+        "backlog": [],
+        "decisions": [],
+        "messages": [],
+        "events": [],
+        "drops": [],
+    }
     for record in group:
         if record["type"] == "message":
             body = record["body"] if record["kind"] in ("data", "custom") else without_zeros(record["body"])
@@ -70,4 +116,7 @@ def _frame(slot: int, group: Iterable[Record]) -> dict[str, Any]:
                 frame["backlog"].append([record["node"], sum(record["backlog"].values())])
         elif record["type"] == "event":
             frame["events"].append(" ".join([record["what"], *record["nodes"]]))
+        elif record["type"] == "drop":
+            text = f"{record['node']} drops {record['packets']} of {record['flow']} ({record['cause']})"
+            frame["drops"].append([record["node"], text])
     return frame

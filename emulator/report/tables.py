@@ -146,6 +146,10 @@ def sweep_unit(rows: Sequence[Row]) -> str:
     return "ms" if all(row["slot_ms"] for row in rows) else "slots"
 
 
+def point_verdict(row: Row) -> str:
+    return verdict(row["verdict"]) if row["seeds"] else "failed"
+
+
 def sweep_table(result: SweepResult) -> Table:
     points, labels = whole_network(result.summary), [*result.varied, "controller"]
     unit, loses = sweep_unit(points), any(row["drop_fraction"] for row in points)
@@ -161,7 +165,7 @@ def sweep_table(result: SweepResult) -> Table:
             *[measure(row, "drop_fraction", 100) if row["drop_fraction"] != 0 else "0"] * loses,
             measure(row, "mean_backlog"),
             measure(row, "mean_delay", row["slot_ms"] if unit == "ms" else 1),
-            verdict(row["verdict"]) if row["seeds"] else "failed",
+            point_verdict(row),
         ]
         for row in points
     ]

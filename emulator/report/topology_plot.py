@@ -1,72 +1,82 @@
-"""The network, with its links coloured by use."""
+"""The map as a matplotlib figure."""
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from emulator.report.layout import LONGEST_LABEL, label_positions, label_size, positions
-from emulator.report.style import COLOURS, WIDTH, legend, literal
-from emulator.results.result import Result
+from emulator.report.network_map import FAULT, OVERLAY, QUEUE, SHADES, NetworkMap, Node
+from emulator.report.style import WIDTH, literal
 
-_POINTS_PER_UNIT = 250
+_PIXEL = 0.62  # in points
+_PIXELS_ACROSS = 440
 _MOST_ARROWS = 100
-_USE = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 64)))  # darker is busier, in grey too
 
 
-def topology(result: Result) -> Figure:
-    points, count = positions(result), len(result.nodes)
-    figure = Figure(figsize=(WIDTH, 3.8 if count < 12 else 5.0), layout="constrained")
-    axes = figure.add_subplot(xlim=(-0.1, 1.1), ylim=(-0.07, 1.09))
+def topology(drawn: NetworkMap) -> Figure:
+    figure = Figure(figsize=(WIDTH, 0.9 * WIDTH * drawn.height + 1), layout="constrained")
+    axes = figure.add_subplot(xlim=(-0.1, 1.1), ylim=(1 + 0.06 / drawn.height, -0.06 / drawn.height))
     axes.set_axis_off()
-    use = {(link["from"], link["to"]): link["utilisation"] for link in result.links}
-    busier = {
-        pair: value for pair, value in use.items() if (value, pair) > (use.get(pair[::-1], -1), pair[::-1])
-    }
-    pairs = sorted(busier, key=busier.__getitem__)
-    scale = float(np.clip(6 / np.sqrt(count), 0.3, 1.4))
-    lines = LineCollection(
-        [(points[tail], points[head]) for tail, head in pairs],
-        array=[busier[pair] for pair in pairs],
-        linewidths=[scale * (1.0 + 1.2 * min(busier[pair], 1)) for pair in pairs],
-        cmap=_USE,
-        norm=Normalize(0, 1),
+    _links(axes, drawn)
+    size = (2 * drawn.radius * _PIXEL) ** 2
+
+    def mark(label: str, nodes: list[Node], **look: object) -> None:
+        if nodes:
+            points = np.array([(node.x, node.y) for node in nodes]).T
+            axes.scatter(*points, label=label, **{"s": size, "zorder": 4, "linewidths": 0.8} | look)  # type: ignore[arg-type, misc]
+
+    nodes = drawn.nodes
+    mark("underlay", [node for node in nodes if not node.overlay], c="white", edgecolors="black")
+    mark("overlay", [node for node in nodes if node.overlay], c=OVERLAY, edgecolors="black", marker="s")
+    mark("drops", [node for node in nodes if node.dropped], c=FAULT, marker="v", s=size / 3, zorder=5)
+    mark("failed", [node for node in nodes if node.down], c=FAULT, marker="x", linewidths=1.5, zorder=5)
+    queued = [node for node in nodes if node.queue]
+    discs = [(2 * node.queue * _PIXEL) ** 2 for node in queued]
+    mark("", queued, c=QUEUE, alpha=0.45, s=discs, linewidths=0, zorder=3)
+    if queued:
+        axes.scatter([], [], s=size, c=QUEUE, alpha=0.45, linewidths=0, label="mean queue")
+    for node in nodes:
+        if node.wide:
+            axes.annotate(
+                literal(node.label),
+                (node.x, node.y),
+                (node.wide[0] * _PIXEL, -node.wide[1] * _PIXEL),
+                textcoords="offset points",
+                size=13 * _PIXEL,
+                ha="center",
+                va="center",
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.4},
+                zorder=3.5,
+            )
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize=8)
+    return figure
+
+
+def _links(axes: Axes, drawn: NetworkMap) -> None:
+    pixel = np.array([1, 1 / drawn.height]) / _PIXELS_ACROSS
+    edges = drawn.edges
+    segments = [
+        np.array([(edge.start.x, edge.start.y), (edge.end.x, edge.end.y)]) + pixel * edge.shift
+        for edge in edges
+    ]
+    axes.add_collection(
+        LineCollection(
+            segments,
+            colors=[FAULT if edge.failed else edge.shade.colour for edge in edges],
+            linewidths=[edge.shade.width * drawn.pen * _PIXEL for edge in edges],
+            linestyles=[":" if edge.failed else "-" for edge in edges],
+        )
     )
-    axes.add_collection(lines)
-    for tail, head in [pair for pair in pairs if pair[::-1] not in use][-_MOST_ARROWS:]:
-        start, end = np.array(points[tail]), np.array(points[head])
-        arrow = {"arrowstyle": "-|>", "color": _USE(float(busier[tail, head])), "mutation_scale": 18 * scale}
+    one_way = [pair for pair in zip(edges, segments, strict=True) if pair[0].links[1] is None]
+    for edge, (start, end) in one_way[-_MOST_ARROWS:]:
+        arrow = {"arrowstyle": "-|>", "color": edge.shade.colour, "mutation_scale": 18 * drawn.pen}
         axes.annotate(
             "", tuple(0.38 * start + 0.62 * end), tuple(0.45 * start + 0.55 * end), arrowprops=arrow
         )
-    for overlay, label, marker, fill in (
-        (False, "underlay", "o", "white"),
-        (True, "overlay", "s", COLOURS[0]),
-    ):
-        if chosen := np.array(
-            [points[node["name"]] for node in result.nodes if node["overlay"] == overlay]
-        ).T.tolist():
-            axes.scatter(
-                *chosen,
-                s=55 * scale**1.5,
-                marker=marker,
-                c=fill,
-                edgecolors="black",
-                linewidths=0.8,
-                zorder=4,
-                label=label,
-            )  # type: ignore[misc]
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.92, "pad": 0.6}
-    size = label_size(count) * _POINTS_PER_UNIT
-    for name, (x, y) in label_positions(points).items():
-        axes.text(
-            x, y, literal(name, LONGEST_LABEL), size=size, ha="center", va="center", zorder=3.5, bbox=backing
-        )
-    label = "link use, in the busier direction"
-    figure.colorbar(
-        lines, location="bottom", shrink=0.7, aspect=30, pad=0.01, label=label, format=PercentFormatter(1)
-    )
-    legend(figure)
-    return figure
+    for shade in SHADES:
+        label = f"use {shade.label}" if shade is SHADES[1] else shade.label
+        axes.plot([], [], color=shade.colour, linewidth=shade.width * _PIXEL, label=label)
+    if any(edge.failed for edge in edges):
+        axes.plot([], [], ":", color=FAULT, label="failed link")

@@ -13,11 +13,11 @@ _LONGEST_ROUTE = 16  # nodes
 
 
 def _decimals(value: float) -> int:
-    """Enough for three significant digits, and for two below 0.1."""
+    """Enough for four significant digits from 10 on, and for at least two below."""
     size = abs(value)
     if size and size < 0.1:
         return min(6, 1 - math.floor(math.log10(size)))
-    return 0 if size >= 99.95 else 1 if size >= 9.995 else 2
+    return 0 if size >= 999.95 else 1 if size >= 99.995 else 2
 
 
 def number(value: float | None) -> str:
@@ -27,10 +27,12 @@ def number(value: float | None) -> str:
 
 
 def estimate(mean: float | None, error: float | None) -> str:
-    """A mean and its interval, to the same number of decimals."""
+    """A mean and its interval, both rounded to what two digits of the interval can tell."""
     if mean is None or error is None:
         return number(mean)
     decimals = _decimals(max(abs(mean), error))
+    if error:
+        decimals = min(decimals, max(0, 1 - math.floor(math.log10(error))))
     return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
@@ -64,6 +66,14 @@ def route(nodes: Sequence[str]) -> str:
 
 def verdict(word: str | None) -> str:
     return word or "too short"
+
+
+def capacity_text(capacity: Mapping[str, Any], case: str) -> str:
+    """`case` is legacy, overlay or full. A figure is called what it is: exact, a bound, or a range."""
+    low, high = (f"{load:.3f}" for load in (capacity[case], (capacity.get("upper") or capacity)[case]))
+    if low != high:
+        return f"{low} to {high}"
+    return high if capacity["exact"] else f"at most {high}"
 
 
 class DelayUnit(NamedTuple):

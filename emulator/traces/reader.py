@@ -3,7 +3,7 @@
 import gzip
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import msgpack
 
 from emulator.files import StrPath, check_format, intact
 from emulator.traces.decoding import Decoder, Record
-from emulator.traces.layout import FORMAT, MAGIC
+from emulator.traces.layout import DECISION, FORMAT, MAGIC
 from emulator.traces.selection import Selection, TraceFilter
 from topologies.errors import InputError, at
 
@@ -66,6 +66,18 @@ class Trace:
             self._selection, self._decoder = Selection(chosen, self.header), Decoder(self.header)
 
     def __iter__(self) -> Iterator[Record]:
+        return self._records(self._decoder.record)
+
+    def without_reasons(self) -> Iterator[Record]:
+        """The same records with no `reasons` in their decisions, which take most of the time to decode."""
+        place = 1 + self.header["records"]["decision"].index("reasons")
+
+        def decode(raw: list[Any]) -> Record:
+            return self._decoder.record([*raw[:place], {}, *raw[place + 1 :]] if raw[0] == DECISION else raw)
+
+        return self._records(decode)
+
+    def _records(self, decode: Callable[[list[Any]], Record]) -> Iterator[Record]:
         selection, slot = self._selection, 0
         objects = _objects(self.path)
         next(objects, None)
@@ -75,7 +87,7 @@ class Trace:
                 return
             with intact(self.path):
                 slot = self.last_slot = block[-1][1]
-                records = [self._decoder.record(raw) for raw in block if selection.keeps(raw)]
+                records = [decode(raw) for raw in block if selection.keeps(raw)]
                 finished = slot > selection.last
             yield from records
             if finished:

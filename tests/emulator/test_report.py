@@ -71,7 +71,7 @@ def visit(browser):
 def test_the_replay_works(visit, tmp_path, scenario, slots):
     run(scenario, slots=slots, out=tmp_path, trace=tmp_path / "run.trace")
     page = visit(tmp_path)
-    assert "overlay" in page.inner_text(".headlines") and page.locator("figure svg").count() >= 6
+    assert "overlay" in page.inner_text(".headlines") and page.locator("figure").count() >= 6
     drawn = page.inner_html("#map"), page.inner_text("#queued")
     page.locator("#slider").fill("3")
     assert page.inner_text("#slot") == "slot 3"
@@ -88,8 +88,12 @@ def test_names_stay_text_in_the_page(visit, tmp_path):
     page = visit(tmp_path)
     assert page.locator("script").count() == 2 and page.locator("b, img").count() == 0
     assert page.inner_text("h1").startswith("<img src=x>")
-    for where in ("#map text", "#sequence title", "td.name", "figure:first-child text"):
-        assert set(NAMES) <= {text.lstrip("\u200b") for text in page.locator(where).all_text_contents()}
+    for where in ("#map text", "#sequence title", "#network text"):
+        assert set(NAMES) <= set(page.locator(where).all_text_contents())
+    for where in ("td.name", "#flows span"):
+        assert set(NAMES[:6]) <= set(page.locator(where).all_text_contents())
+    page.locator("#flows button").first.click()
+    assert page.locator("#paths button").count() and page.locator("b, img").count() == 0
 
 
 def test_names_stay_text_in_the_plots():
@@ -113,7 +117,7 @@ def test_a_sweep_report_marks_the_bound(visit, tmp_path):
         engine="agents",
     )
     page = visit(tmp_path)
-    assert page.locator("figure", has_text="capacity").count() == 3 and "±" in page.inner_text("table")
+    assert page.locator("figure", has_text="capacity").count() == 3 and "±" in page.inner_text("#to-details")
 
 
 @pytest.mark.parametrize(
@@ -126,7 +130,7 @@ def test_a_sweep_report_marks_the_bound(visit, tmp_path):
 )
 def test_each_kind_of_run_gets_its_plots(tmp_path, arguments, expected):
     result = run("threshold", slots=200, out=tmp_path, **arguments)
-    assert set(figures(result)) == {"topology", "queues", "throughput"} | expected
+    assert set(figures(result)) - {"nodes"} >= {"topology", "queues", "throughput"} | expected
 
 
 def test_report_finds_the_trace_and_guards_other_files(tmp_path):
@@ -157,7 +161,7 @@ def test_the_replay_shows_outages(visit, tmp_path):
     ]
     run("trap", slots=20, overrides={"events": events}, out=tmp_path, trace=tmp_path / "t")
     page = visit(tmp_path)
-    assert "3 event(s)" in page.inner_text("header")
+    assert "3 events" in page.inner_text("header")
     for slot, dead_links in ((4, 0), (5, 1), (7, 3), (9, 2)):
         page.locator("#slider").fill(str(slot))
         assert page.locator("#map .down").count() == dead_links

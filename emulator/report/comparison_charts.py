@@ -1,0 +1,81 @@
+"""The charts of a comparison. A controller has the same colour in each."""
+
+from collections.abc import Callable
+
+from emulator.report import run_charts
+from emulator.report.charts import Axis, Bar, Bars, Plots, Series
+from emulator.report.tables import ESTIMATE
+from emulator.report.wording import DelayUnit, number
+from emulator.results.comparison import Comparison
+from emulator.results.result import Result
+
+_RATE_POINTS = 40
+
+
+def mean_delay(result: Result) -> float | None:
+    """Of the delivered packets if their ages were kept, and otherwise the estimate."""
+    return result.packet_delay["mean"] if result.packet_delay else result.mean_delay
+
+
+def comparison_charts(comparison: Comparison) -> Plots:
+    runs = [(result, label, style) for style, (label, result) in enumerate(comparison.results.items())]
+    first = runs[0][0]
+    unit, measured = DelayUnit(first.slot_ms), all(result.engine != "compiled" for result, _, _ in runs)
+    floor = run_charts.delay_floor(comparison.capacity, unit)
+
+    def bars(value: Callable[[Result], float | None], show: Callable[[float | None], str]) -> list[Bar]:
+        return [Bar(label, value(result) or 0, show(value(result)), style) for result, label, style in runs]
+
+    ends = [result.mean_backlog for result, _, _ in runs]
+    charts: Plots = {
+        "queues": run_charts.over_time(
+            first,
+            "Backlog",
+            "All the packets in the network. A line that keeps rising is a controller that does not keep up.",
+            Axis("packets", log=max(ends) > 20 * min(ends), whole=True),
+            [run_charts.level(result, "backlog", label, style) for result, label, style in runs],
+        ),
+        "throughput": run_charts.over_time(
+            first,
+            "Throughput",
+            "Every controller meets the same arrivals.",
+            Axis("packets per slot"),
+            [run_charts.rate(first, "arrival_rate", "arrived", None, _RATE_POINTS)]
+            + [
+                run_charts.rate(result, "throughput", label, style, _RATE_POINTS)
+                for result, label, style in runs
+            ],
+        ),
+    }
+    if curves := [run_charts.delay_curve(*run) for run in runs if run[0].packet_delay]:
+        charts["delay"] = run_charts.delay_chart(curves, [floor], unit)
+    charts["mean_delay"] = Bars(
+        "Mean delay" if measured else "Delay estimate",
+        "Only delivered packets count, so it flatters a controller that leaves some behind."
+        if measured
+        else ESTIMATE,
+        unit.name,
+        bars(lambda result: (delay := mean_delay(result)) and unit.of(delay), number),
+        floor,
+    )
+    if any(result.dropped for result, _, _ in runs):
+        losses = [
+            Series(label, result.series["slot"].tolist(), run_charts.dropped_so_far(result), style)
+            for result, label, style in runs
+        ]
+        y = Axis("share of arrivals dropped so far", percent=True)
+        charts["drops"] = run_charts.over_time(
+            first, "Loss", "Drops of every cause, from the first slot on.", y, losses
+        )
+    if any(run_charts.control_traffic(result) for result, _, _ in runs):
+        sizes = bars(_control_bytes, number)
+        charts["overhead"] = Bars(
+            "Control overhead", "Control messages use no link capacity.", "bytes per slot", sizes
+        )
+    if capacity := run_charts.headroom(comparison.capacity, first.load):
+        charts["capacity"] = capacity
+    return charts
+
+
+def _control_bytes(result: Result) -> float:
+    return sum(counts["bytes"] for counts in run_charts.control_traffic(result).values()) / result.slots

@@ -1,0 +1,82 @@
+"""What a page is made of. assets/page.html lays it out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from emulator.report.charts import Bars, Chart
+from emulator.report.layout import Layout
+from emulator.report.network_map import NetworkMap, flow_links, mean_queues, network_map
+from emulator.report.tables import Table, worst_flows
+from emulator.report.wording import number
+from emulator.results.result import Result
+
+MOST_ROWS = 500
+_MOST_FLOWS = 200
+
+
+class Headline(NamedTuple):
+    label: str
+    value: str
+    unit: str
+    detail: str
+
+
+class TableCard(NamedTuple):
+    title: str
+    table: Table
+    wide: bool = True  # takes a row of the page to itself
+    links: Mapping[str, str] = {}  # addresses for the first column's names
+    flows: bool = False  # the first column's names light up the map
+
+
+class Network(NamedTuple):
+    """One map for each controller, and the flows that can be lit on them."""
+
+    maps: dict[str, NetworkMap]
+    flows: list[str]
+    rates: list[str]
+    kind: str
+    cut: int  # flows that are not listed
+    data: dict[str, Any]  # for assets/page.js
+
+
+class Replay(NamedTuple):
+    map: NetworkMap
+    data: dict[str, Any]  # for assets/replay.js
+
+
+class Section(NamedTuple):
+    title: str
+    cards: Sequence[Chart | Bars | TableCard | Network | Replay]
+    note: str = ""
+
+
+class Page(NamedTuple):
+    title: str
+    facts: Sequence[str]
+    version: str
+    sections: Sequence[Section]
+    warnings: Sequence[str] = ()
+    verdict: str | None = None
+    summary: str = ""
+    headlines: Sequence[Headline] = ()
+
+
+def network(results: Mapping[str, Result], layout: Layout, paths: dict[str, Any] | None = None) -> Network:
+    """The results are of one scenario. `paths` are those of a single run's trace."""
+    first = next(iter(results.values()))
+    flows = list(first.flows) if len(first.flows) <= _MOST_FLOWS else worst_flows(first)[:_MOST_FLOWS]
+    longest = max((queue for each in results.values() for queue in mean_queues(each).values()), default=0)
+    return Network(
+        maps={label: network_map(result, layout, longest) for label, result in results.items()},
+        flows=flows,
+        rates=[number(first.flows[name]["arrival_rate"]) for name in flows],
+        kind="Flow" if first.queues == "per-flow" else "Flows to",
+        cut=len(first.flows) - len(flows),
+        data={
+            "flows": flows,
+            "ends": [(link["from"], link["to"]) for link in first.links],
+            "carried": [flow_links(result, flows) for result in results.values()],
+            "paths": [(paths or {}).get(name) for name in flows],
+        },
+    )

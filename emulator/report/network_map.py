@@ -1,0 +1,151 @@
+"""The map of a run: links by use, queues, drops and failures, and the links that each flow took."""
+
+import bisect
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from emulator.report.layout import LONGEST_LABEL, Layout, place_labels
+from emulator.report.outages import Spells, describe_spells, outages
+from emulator.report.wording import count, link_members, link_names, number
+from emulator.results.result import Result
+
+OVERLAY, QUEUE, FAULT = "#00845f", "#e69f00", "#d1242f"
+_LANE = 7  # pixels between parallel links
+
+
+class Shade(NamedTuple):
+    label: str
+    colour: str
+    width: float
+
+
+SHADES = (
+    Shade("idle", "#d3d8de", 1.2),
+    Shade("under 50%", "#a3c6e0", 2),
+    Shade("to 80%", "#5b9dcc", 2.8),
+    Shade("to 95%", "#1f68a6", 3.6),
+    Shade("over 95%", "#0b2545", 4.4),
+)
+_SHADE_FROM = (1e-9, 0.5, 0.8, 0.95)
+
+
+class Node(NamedTuple):
+    name: str
+    label: str
+    x: float  # from 0 to 1, like y, which runs down
+    y: float
+    overlay: bool
+    queue: float  # the radius of its queue's disc, in pixels
+    dropped: int
+    down: Spells
+    title: str
+    wide: tuple[float, float] | None  # where its label goes on a wide map, and on a phone
+    narrow: tuple[float, float] | None
+
+
+class Edge(NamedTuple):
+    """A link and its reverse, drawn as one line from `start` to `end`."""
+
+    start: Node
+    end: Node
+    links: tuple[int, int | None]  # their places in `result.links`
+    angle: float  # degrees
+    shift: tuple[float, float]  # pixels, to part parallel links
+    shade: Shade
+    failed: bool
+    title: str
+
+
+class NetworkMap(NamedTuple):
+    height: float  # over its width
+    radius: float  # of a node, in pixels
+    nodes: list[Node]
+    edges: list[Edge]
+
+    @property
+    def pen(self) -> float:
+        """Lines are thinner on a crowded map."""
+        return min(1.0, self.radius / 6)
+
+
+def mean_queues(result: Result) -> dict[str, float]:
+    return {name: each["mean_backlog"] for name, each in getattr(result, "node_backlogs", {}).items()}
+
+
+def network_map(result: Result, layout: Layout, longest_queue: float = 0) -> NetworkMap:
+    """Maps that are to be compared share `longest_queue`, which gets the largest disc."""
+    radius = round(min(9, max(2.5, 32 / math.sqrt(len(result.nodes)))), 1)
+    names, down, queues = [node["name"] for node in result.nodes], outages(result), mean_queues(result)
+    longest_queue = max([longest_queue, *queues.values()])
+    dropped: Counter[str] = Counter()
+    for drop in result.drops:
+        dropped[drop["node"]] += drop["packets"]
+    wide, narrow = (place_labels(layout, names, *size, radius) for size in ((560, 13), (270, 11)))
+    nodes = {}
+    for place, (name, node) in enumerate(zip(names, result.nodes, strict=True)):
+        queue, spells = queues.get(name, 0), down.nodes.get(name, [])
+        facts = [f"{name} runs {node['runs']}", *[f"mean queue {number(queue)} packets"] * (name in queues)]
+        facts += [f"{count(dropped[name], 'packet')} dropped"] * bool(dropped[name])
+        x, y = layout.points[place].tolist()
+        nodes[name] = Node(
+            name=name,
+            label=name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…",
+            x=x,
+            y=y / layout.height,
+            overlay=node["overlay"],
+            queue=round(radius * math.sqrt(1 + 13 * queue / longest_queue), 1) if queue else 0,
+            dropped=dropped[name],
+            down=spells,
+            title="\n".join(facts + [describe_spells(spells)] * bool(spells)),
+            wide=wide[place],
+            narrow=narrow[place],
+        )
+    return NetworkMap(layout.height, radius, list(nodes.values()), _edges(result, nodes, layout, down.links))
+
+
+def _edges(result: Result, nodes: dict[str, Node], layout: Layout, down: list[Spells]) -> list[Edge]:
+    links, names = result.links, link_names(result)
+    lanes: defaultdict[frozenset[str], dict[int, list[int]]] = defaultdict(dict)
+    for place, (link, member) in enumerate(zip(links, link_members(result), strict=True)):
+        lanes[frozenset((link["from"], link["to"]))].setdefault(member, []).append(place)
+
+    def describe(place: int) -> str:
+        link = links[place]
+        use = f"{names[place]}: {link['utilisation']:.0%} of {link['capacity']:g} packets a slot"
+        return use + f", {describe_spells(down[place])}" * bool(down[place])
+
+    def heading(start: Node, end: Node) -> float:
+        return math.atan2((end.y - start.y) * layout.height, end.x - start.x)
+
+    edges = []
+    for pair, members in lanes.items():
+        across = heading(*(nodes[name] for name in sorted(pair))) + math.pi / 2
+        for member, places in members.items():
+            start, end = nodes[links[places[0]]["from"]], nodes[links[places[0]]["to"]]
+            aside = min(_LANE, 4 * _LANE / len(members)) * (member - (len(members) - 1) / 2)
+            use = max(links[place]["utilisation"] for place in places)
+            edges.append(
+                Edge(
+                    start,
+                    end,
+                    links=(places[0], places[1] if places[1:] else None),
+                    angle=round(math.degrees(heading(start, end)), 1),
+                    shift=(round(aside * math.cos(across), 1), round(aside * math.sin(across), 1)),
+                    shade=SHADES[bisect.bisect_right(_SHADE_FROM, use)],
+                    failed=any(down[place] for place in places),
+                    title="\n".join(map(describe, places)),
+                )
+            )
+    return sorted(edges, key=lambda edge: edge.shade.width)  # the busiest lie on top
+
+
+def flow_links(result: Result, flows: Sequence[str]) -> list[list[tuple[int, int]]]:
+    """For each flow, the links that carried it, by their places in `result.links`, with their packets."""
+    carried: dict[str, list[Any]] = {flow: [] for flow in flows}
+    for place, link in enumerate(result.links):
+        for flow, packets in link["sent_by_flow"].items():
+            if flow in carried:
+                carried[flow].append((place, packets))
+    return list(carried.values())

@@ -1,0 +1,193 @@
+"""The charts of one run. Each function gives None if the run has nothing to show there."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.report.charts import Axis, Bar, Bars, Chart, Plots, Rule, Series, steps
+from emulator.report.network_map import mean_queues
+from emulator.report.wording import DelayUnit, capacity_text, number
+from emulator.results.result import Result
+
+SLOT = Axis("slot", whole=True)
+_MOST_FLOWS, _MOST_BARS, _MOST_EVENTS = 5, 8, 50
+
+Capacity = Mapping[str, Any] | None  # as in capacity.json
+
+
+def over_time(result: Result, title: str, caption: str, y: Axis, series: Sequence[Series]) -> Chart:
+    slots = {event["slot"] for event in result.events}
+    events = [Rule("event", "x", slot) for slot in sorted(slots)] if len(slots) <= _MOST_EVENTS else []
+    return Chart(title, caption, SLOT, y, series, events, result.warmup)
+
+
+def level(result: Result, key: str, label: str, style: int) -> Series:
+    return Series(label, result.series["slot"].tolist(), result.series[key].tolist(), style)
+
+
+def _so_far(result: Result, key: str) -> NDArray[Any]:
+    """The packets that a rate adds up to, at each point of the series."""
+    return np.asarray((result.series[key] * np.diff(result.series["slot"], prepend=0)).cumsum())
+
+
+def rate(result: Result, key: str, label: str, style: int | None, points: int = 100) -> Series:
+    """Averaged over longer stretches than the series', whose noise would hide one line behind another."""
+    slots = result.series["slot"]
+    ends = np.unique(np.linspace(0, len(slots), points + 1)[1:].round().astype(int).clip(1) - 1)
+    means = np.diff(_so_far(result, key)[ends], prepend=0) / np.diff(slots[ends], prepend=0)
+    return Series(label, slots[ends].tolist(), means.clip(0).tolist(), style)
+
+
+def dropped_so_far(result: Result) -> list[float]:
+    return list((_so_far(result, "drops") / _so_far(result, "arrival_rate").clip(1)).tolist())
+
+
+def queues(result: Result) -> Chart:
+    series, caption = [level(result, "backlog", "backlog", 0)], "All the packets in the network."
+    if result.series["virtual_backlog"].any():
+        series.append(level(result, "virtual_backlog", "virtual backlog X", 1))
+        caption += " X is what the controller imagines to be queued."
+    if result.series["tracking_debt"].any():
+        series.append(level(result, "tracking_debt", "debt |Y|", 2))
+        caption += " Y is how far the underlay is from what it imagined."
+    return over_time(result, "Backlog", caption, Axis("packets", whole=True), series)
+
+
+def throughput(result: Result) -> Chart:
+    series = [rate(result, "arrival_rate", "arrived", None), rate(result, "throughput", "delivered", 0)]
+    series += [rate(result, "drops", "dropped", 1)] * bool(result.dropped)
+    caption = "Where the network keeps up, deliveries follow arrivals."
+    return over_time(result, "Throughput", caption, Axis("packets per slot"), series)
+
+
+def flows(result: Result) -> Chart | None:
+    largest = sorted(result.flows, key=lambda name: -result.flows[name]["mean_backlog"])[:_MOST_FLOWS]
+    if len(largest) < 2:
+        return None
+    series = [level(result, f"backlog:{name}", name, style) for style, name in enumerate(largest)]
+    caption = "A line that keeps rising is a flow that the network does not carry."
+    if len(largest) < len(result.flows):
+        caption += f" These are the {len(largest)} of {len(result.flows):,} with most backlog."
+    title = "Backlog by flow" if result.queues == "per-flow" else "Backlog by destination"
+    return over_time(result, title, caption, Axis("packets", whole=True), series)
+
+
+def delay_curve(result: Result, label: str, style: int) -> Series:
+    assert result.packet_delay
+    unit = DelayUnit(result.slot_ms)
+    ages, within = zip(*result.packet_delay["distribution"], strict=True)
+    x, y = steps([unit.of(age) for age in (*ages, ages[-1])], [count / within[-1] for count in within])
+    return Series(label, [x[0], *x], [0, *y], style)
+
+
+def delay_floor(capacity: Capacity, unit: DelayUnit) -> Rule | None:
+    if not capacity or capacity.get("least_delay") is None:
+        return None
+    floor = capacity["least_delay"]
+    return Rule(f"least possible mean, {unit.show(floor)}", "x", unit.of(floor), dashed=True)
+
+
+def delay_chart(series: Sequence[Series], rules: Sequence[Rule | None], unit: DelayUnit) -> Chart:
+    caption = "The real ages of the packets delivered after the warm-up. Further left is faster."
+    x, y = (
+        Axis(f"delay ({unit.name})", log=True, whole=not unit.slot_ms),
+        Axis("share delivered within it", percent=True),
+    )
+    return Chart("Delay", caption, x, y, series, [rule for rule in rules if rule])
+
+
+def delay(result: Result, capacity: Capacity) -> Chart | None:
+    if not result.packet_delay:
+        return None
+    unit, mean = DelayUnit(result.slot_ms), result.packet_delay["mean"]
+    rules = [Rule(f"mean, {unit.show(mean)}", "x", unit.of(mean), 0), delay_floor(capacity, unit)]
+    return delay_chart([delay_curve(result, "", 0)], rules, unit)
+
+
+def drops(result: Result) -> Chart | None:
+    if not result.dropped:
+        return None
+    causes: Counter[str] = Counter()
+    for drop in result.drops:
+        causes[drop["cause"]] += drop["packets"]
+    caption = f"{result.dropped:,} packets were dropped"
+    caption += f" ({', '.join(f'{cause}: {n:,}' for cause, n in causes.most_common())})." if causes else "."
+    series = [Series("", result.series["slot"].tolist(), dropped_so_far(result), 1)]
+    return over_time(result, "Loss", caption, Axis("share of arrivals dropped so far", percent=True), series)
+
+
+def tracking(result: Result) -> Chart | None:
+    rates = [
+        (
+            link["sent_by_flow"].get(flow, 0) / result.slots,
+            link["imagined_by_flow"].get(flow, 0) / result.slots,
+        )
+        for link in result.links
+        if link["imagined_by_flow"] is not None
+        for flow in link["sent_by_flow"] | link["imagined_by_flow"]
+    ]
+    if not any(imagined for _, imagined in rates):
+        return None
+    actual, imagined = zip(*rates, strict=True)
+    top = max(*actual, *imagined)
+    return Chart(
+        "What the controller learned of the underlay",
+        "On the diagonal, an underlay link carries as much of a flow as the controller imagines.",
+        Axis("actual (packets per slot)"),
+        Axis("imagined (packets per slot)"),
+        [Series("equal", [0, top], [0, top], None), Series("a flow on a link", actual, imagined, 0, "dots")],
+    )
+
+
+def nodes(result: Result) -> Bars | None:
+    longest = [pair for pair in Counter(mean_queues(result)).most_common(_MOST_BARS) if pair[1]]
+    if not longest:
+        return None
+    caption = "Where packets wait, after the warm-up."
+    caption += f" These are the {_MOST_BARS} longest queues." * (
+        len(longest) == _MOST_BARS < len(result.nodes)
+    )
+    bars = [Bar(name, queue, number(queue), 4) for name, queue in longest]
+    return Bars("Queues by node", caption, "mean packets queued", bars)
+
+
+def control_traffic(result: Result) -> dict[str, dict[str, int]]:
+    return {kind: counts for kind, counts in (result.messages["by_kind"] or {}).items() if kind != "data"}
+
+
+def overhead(result: Result) -> Bars | None:
+    if not (control := control_traffic(result)):
+        return None
+    bars = [
+        Bar(kind, size := counts["bytes"] / result.slots, number(size)) for kind, counts in control.items()
+    ]
+    messages = number(sum(counts["sent"] for counts in control.values()) / result.slots)
+    caption = f"{messages} control messages a slot, by kind. They use no link capacity."
+    return Bars("Control overhead", caption, "bytes per slot", bars)
+
+
+def headroom(capacity: Capacity, load: float) -> Bars | None:
+    if not capacity:
+        return None
+    cases = {"legacy": "none", "overlay": "the overlay", "full": "all"}
+    bars = [Bar(label, capacity[case], capacity_text(capacity, case), None) for case, label in cases.items()]
+    caption = "The largest load that the intact network can carry, by which of its nodes are controlled."
+    return Bars("Capacity", caption, "load", bars, Rule(f"this load, {load:g}", "x", load, dashed=True))
+
+
+def run_charts(result: Result, capacity: Capacity) -> Plots:
+    charts = {
+        "queues": queues(result),
+        "throughput": throughput(result),
+        "delay": delay(result, capacity),
+        "flows": flows(result),
+        "drops": None if result.tucrl else drops(result),  # the learner's charts show them by episode
+        "tracking": tracking(result),
+        "nodes": nodes(result),
+        "capacity": headroom(capacity, result.load),
+        "overhead": overhead(result),
+    }
+    return {name: chart for name, chart in charts.items() if chart}

@@ -1,0 +1,139 @@
+"""The page of one run."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from emulator.analysis import bounds
+from emulator.files import StrPath, read_versioned
+from emulator.report import tables
+from emulator.report.content import MOST_ROWS, Headline, Page, Replay, Section, TableCard, network
+from emulator.report.layout import lay_out
+from emulator.report.learning_charts import describe_learning, learning_charts
+from emulator.report.replay import busiest_paths, replay
+from emulator.report.run_charts import Capacity, run_charts
+from emulator.report.wording import (
+    DelayUnit,
+    capacity_text,
+    count,
+    number,
+    percent,
+    run_facts,
+    share,
+    verdict,
+)
+from emulator.results import store
+from emulator.results.result import Result
+from emulator.results.stability import TOLERATED_DROPS, TOO_SHORT
+from emulator.scenario.bundle import SCENARIO_FILE, digest
+from emulator.traces.reader import read_trace
+from topologies.errors import InputError, some
+
+_MOST_LINKS = 10
+
+
+def run_page(folder: Path, trace: StrPath | None, first_slot: int) -> Page:
+    result, stored = store.load_result(folder), folder / store.CAPACITY
+    capacity = read_versioned(stored, bounds.FORMAT) if stored.is_file() else None
+    warnings = list(result.warnings)
+    path = Path(trace) if trace else _trace_in(folder, warnings)
+    window = replay(result, path, first_slot) if path else None
+    if path and not window:
+        warnings.append(f"there is no replay: the trace has no slot from {first_slot} on that fits the page")
+    paths = busiest_paths(result, path, first_slot) if path and window else None
+    drawn = network({result.controller: result}, lay_out(result), paths)
+    details = [
+        TableCard("Flows", tables.flow_table(result, MOST_ROWS), flows=True),
+        TableCard("Busiest links", tables.link_table(result, _MOST_LINKS), wide=False),
+        *[TableCard("Drops", tables.drop_table(result, _MOST_LINKS), wide=False)] * bool(result.drops),
+    ]
+    sections = [
+        Section("Network", [drawn]),
+        Section("Learning", list(learning_charts(result).values()), describe_learning(result.tucrl))
+        if result.tucrl
+        else None,
+        Section("Traffic", list(run_charts(result, capacity).values()), warmup_note(result)),
+        Section("Replay", [Replay(drawn.maps[result.controller], window)]) if window else None,
+        Section("Details", details),
+    ]
+    return Page(
+        title=f"{result.scenario} under {result.controller}",
+        facts=[*run_facts(result), f"{result.engine} engine"],
+        version=result.version,
+        sections=[section for section in sections if section],
+        warnings=warnings,
+        verdict=verdict(result.verdict),
+        summary=_summary(result),
+        headlines=_headlines(result, capacity),
+    )
+
+
+def warmup_note(result: Result) -> str:
+    return "The shaded slots are the warm-up, which rates and means leave out." * bool(result.warmup)
+
+
+def _trace_in(folder: Path, warnings: list[str]) -> Path | None:
+    """A run that replaced another may share its name, seed and load, so only the whole scenario tells."""
+    scenario, strangers = folder / SCENARIO_FILE, []
+    wanted = scenario.is_file() and digest(scenario.read_bytes())
+    for path in sorted(folder.iterdir()):
+        if path.name not in store.RUN_FILES and path.is_file():
+            with suppress(InputError):  # not a trace
+                if read_trace(path).header["scenario_sha256"] == wanted:
+                    return path
+                strangers.append(path.name)
+    if strangers:
+        warnings.append(f"there is no replay: {some(strangers)} did not come from this {SCENARIO_FILE}")
+    return None
+
+
+def _summary(result: Result) -> str:
+    """The verdict's grounds, in a sentence or two."""
+
+    def which(names: list[str]) -> str:
+        if len(result.flows) == 1:
+            return ""
+        return (
+            f" for {some(names)}"
+            if len(names) <= 3
+            else f" for {len(names):,} of {len(result.flows):,} flows"
+        )
+
+    growing = [name for name, flow in result.flows.items() if flow["growing"]]
+    losing = [name for name, flow in result.flows.items() if flow["drop_fraction"] > TOLERATED_DROPS]
+    if result.growing is None:
+        text = f"Whether the backlog grows is open: {TOO_SHORT}."
+    elif result.growing:
+        text = f"The backlog keeps growing{which(growing) if growing else ' as a whole'}."
+    else:
+        text = "No backlog keeps growing."
+    if losing:
+        return f"More than {TOLERATED_DROPS:.0%} of the packets are dropped{which(losing)}. {text}"
+    return text + (
+        f" No flow loses over {TOLERATED_DROPS:.0%}." if result.dropped else " No packet was dropped."
+    )
+
+
+def _headlines(result: Result, capacity: Capacity) -> list[Headline]:
+    unit, ages = DelayUnit(result.slot_ms), result.packet_delay
+    room = "no capacity was computed"
+    if capacity:
+        case = "legacy" if result.controller == "legacy" else "overlay"
+        room = f"{case} capacity {capacity_text(capacity, case)}"
+    rates = f"{number(result.throughput)} of {number(result.arrival_rate)} packets a slot"
+    if ages:
+        spread = f"median {unit.show(ages['median'])}, 99% within {unit.show(ages['p99'])}"
+        delay = Headline("Mean delay", unit.show(ages["mean"]), unit.name, spread)
+    else:
+        delay = Headline("Delay estimate", unit.show(result.mean_delay), unit.name, "backlog over throughput")
+    if capacity and capacity.get("least_delay") is not None:
+        delay = delay._replace(detail=f"{delay.detail}; least possible {unit.show(capacity['least_delay'])}")
+    loss = Headline(
+        "Loss", percent(result.drop_fraction), "", f"{count(result.dropped, 'packet')} in the whole run"
+    )
+    return [
+        Headline("Load", f"{result.load:g}", "", room),
+        Headline("Delivered", share(result.throughput, result.arrival_rate), "", rates),
+        *[loss] * bool(result.dropped),
+        delay,
+        Headline("Mean backlog", number(result.mean_backlog), "packets", f"{result.backlog:,} at the end"),
+    ]

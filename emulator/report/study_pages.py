@@ -1,0 +1,106 @@
+"""The pages of a comparison and of a sweep."""
+
+from emulator.report import tables
+from emulator.report.comparison_charts import comparison_charts, mean_delay
+from emulator.report.content import MOST_ROWS, Page, Section, TableCard, network
+from emulator.report.layout import lay_out
+from emulator.report.run_page import warmup_note
+from emulator.report.sweep_charts import SweepCharts
+from emulator.report.wording import NOTHING, DelayUnit, count, run_facts, setting_facts
+from emulator.results.comparison import Comparison
+from emulator.results.store import REPORT
+from emulator.sweeps.result import SweepResult
+
+_MOST_DROPS, _MOST_VERDICT_COLUMNS = 20, 12
+_IN_RUN_FACTS = ("load", "seed", "slots", "warmup")
+
+
+def comparison_page(comparison: Comparison, reported: list[str]) -> Page:
+    """`reported` are the controllers whose runs have a report of their own."""
+    results, first = comparison.results, next(iter(comparison.results.values()))
+    links = {label: f"{comparison.folders[label]}/{REPORT}" for label in reported}
+    table = tables.comparison_table(comparison)
+    table = table._replace(caption=table.caption + "\nA name leads to that run's own report." * bool(links))
+    settings = {key: value for key, value in comparison.settings.items() if key not in _IN_RUN_FACTS}
+    return Page(
+        title=f"{comparison.scenario} under {count(len(results), 'controller')}",
+        facts=[*run_facts(first), f"{first.engine} engine", *setting_facts(settings)],
+        version=comparison.version,
+        sections=[
+            Section("Results", [TableCard("", table, links=links)]),
+            Section("Traffic", list(comparison_charts(comparison).values()), warmup_note(first)),
+            Section("Network", [network(results, lay_out(first))]),
+        ],
+        warnings=comparison.warnings,
+        summary=_standing(comparison),
+    )
+
+
+def _standing(comparison: Comparison) -> str:
+    results = comparison.results
+    if any(result.verdict is None for result in results.values()):
+        return "The runs are too short to tell which controllers keep up."
+    delays = {
+        label: delay
+        for label, result in results.items()
+        if result.verdict == "steady" and (delay := mean_delay(result)) is not None
+    }
+    steady = sum(result.verdict == "steady" for result in results.values())
+    if not delays:
+        return "No controller is steady at this load." * (not steady)
+    least, unit = min(delays.values()), DelayUnit(next(iter(results.values())).slot_ms)
+    best = " and ".join(label for label, delay in delays.items() if delay == least)
+    if steady == 1:
+        return f"Only {best} is steady, with a mean delay of {unit.show(least)} {unit.name}."
+    return (
+        f"{'All' if steady == len(results) else f'{steady} of {len(results)}'} are steady. "
+        f"Of those, the least mean delay is {unit.show(least)} {unit.name}, under {best}."
+    )
+
+
+def sweep_page(result: SweepResult) -> Page:
+    charts, points = SweepCharts(result), tables.sweep_table(result)
+    if points.rows[MOST_ROWS:]:
+        points = points._replace(
+            rows=points.rows[:MOST_ROWS], caption=f"{points.caption}\nsummary.csv has the rest."
+        )
+    overview = [TableCard("Limits", tables.limit_table(result))] if result.limits else _verdicts(charts)
+    details = [TableCard("All points", points)]
+    details += [TableCard("Drops", tables.drop_table(result, _MOST_DROPS))] * bool(result.drops)
+    loads, seeds = (sorted({run[key] for run in result.runs}) for key in ("load", "seed"))
+    facts = [
+        count(len(result.runs), "run") + f", {result.failed:,} failed" * bool(result.failed),
+        f"load {loads[0]:g}" + f" to {loads[-1]:g}" * bool(loads[1:]),
+        count(len(seeds), "seed"),
+        " and ".join(sorted({run["engine"] for run in result.runs})) + " engine",
+        *setting_facts(result.settings),
+        *(f"{key} varied" for key in result.varied),
+    ]
+    sections = [
+        Section("Results", overview),
+        Section("Charts", list(charts.charts().values()), charts.note()),
+        Section("Details", details),
+    ]
+    return Page(
+        f"Sweep of {result.scenario}",
+        facts,
+        result.version,
+        [each for each in sections if each.cards],
+        result.warnings,
+    )
+
+
+def _verdicts(charts: SweepCharts) -> list[TableCard]:
+    """Each case's verdict at each point of the charts' level axis, if that makes a small table."""
+    if not (along := charts.along):
+        return []
+    values = sorted({row[along] for row in charts.points})
+    if len(values) > _MOST_VERDICT_COLUMNS:
+        return []
+    rows = []
+    for line in charts.lines:
+        found = {row[along]: tables.point_verdict(row) for row in line}
+        rows.append([charts.label(line[0]), *(found.get(value, NOTHING) for value in values)])
+    return [
+        TableCard(f"Verdict by {along}", tables.Table(["case", *(f"{value:g}" for value in values)], rows))
+    ]

@@ -1,0 +1,142 @@
+"""The charts of a sweep: each measure against the load, or against what was varied at one load."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from emulator.report.charts import Axis, Bar, Bars, Chart, Plots, Rule, Series
+from emulator.report.tables import ESTIMATE, Row, sweep_unit
+from emulator.report.wording import estimate
+from emulator.sweeps.result import SweepResult
+from emulator.sweeps.summary import whole_network
+
+MOST_LINES = 14
+
+
+class _Measure(NamedTuple):
+    title: str
+    column: str
+    axis: Axis
+    caption: str
+
+
+class SweepCharts:
+    def __init__(self, result: SweepResult) -> None:
+        self.varied, self.points = result.varied, whole_network(result.summary)
+        self.unit = sweep_unit(self.points)
+        self.along = next((key for key in ("load", *result.varied) if self._spans(key)), None)
+        lines: defaultdict[tuple[object, ...], list[Row]] = defaultdict(list)
+        for row in self.points:
+            lines[row["controller"], *(row[key] for key in result.varied if key != self.along)].append(row)
+        self.line_count, self.lines = len(lines), list(lines.values())[:MOST_LINES]
+
+    def _spans(self, key: str) -> bool:
+        values = {row[key] for row in self.points}
+        return len(values) > 1 and all(type(value) in (int, float) for value in values)
+
+    def label(self, row: Row) -> str:
+        """A key is shortened to its last part, unless another ends alike."""
+        ends = [key.split(".")[-1] for key in self.varied]
+        settings = [
+            f"{end if ends.count(end) == 1 else key} {row[key]}"
+            for key, end in zip(self.varied, ends, strict=True)
+            if key != self.along and row[key] is not None
+        ]
+        return ", ".join([row["controller"], *settings])
+
+    def note(self) -> str:
+        notes = ["Whiskers are 95% intervals over the seeds."] * any(row["seeds"] > 1 for row in self.points)
+        notes += ["A hollow marker is a point that grows or loses packets."] * any(map(_fails, self.points))
+        cut = f"The first {MOST_LINES} of {self.line_count} cases are drawn."
+        return " ".join(notes * bool(self.along) + [cut] * (self.line_count > MOST_LINES))
+
+    def charts(self) -> Plots:
+        measures = {
+            "delay": _Measure(
+                "Delay", "mean_delay", Axis(f"delay estimate ({self.unit})", log=True), ESTIMATE
+            ),
+            "throughput": _Measure(
+                "Throughput",
+                "throughput",
+                Axis("packets per slot"),
+                "What reached its destination, after the warm-up.",
+            ),
+            "backlog": _Measure(
+                "Backlog",
+                "mean_backlog",
+                Axis("mean packets", log=True),
+                "Where a backlog grows, its mean depends on the length of the run.",
+            ),
+        }
+        if any(row["drop_fraction"] for row in self.points):
+            axis = Axis("share of packets dropped", percent=True)
+            measures["loss"] = _Measure(
+                "Loss", "drop_fraction", axis, "Drops of every cause, after the warm-up."
+            )
+        return {name: (self._chart if self.along else self._bars)(each) for name, each in measures.items()}
+
+    def _value(self, row: Row, column: str) -> float:
+        in_ms = "delay" in column and self.unit == "ms"
+        return float((row[column] or 0) * (row["slot_ms"] if in_ms else 1))
+
+    def _chart(self, measure: _Measure) -> Chart:
+        along, column, series = str(self.along), measure.column, []
+        for style, line in enumerate(self.lines):
+            rows = sorted((row for row in line if row[column] is not None), key=lambda row: row[along])
+            rows = [row for row in rows if row[column] or not measure.axis.log]
+            x, y = [row[along] for row in rows], [self._value(row, column) for row in rows]
+            errors = [self._value(row, f"{column}_ci95") for row in rows]
+            series.append(Series(self.label(line[0]), x, y, style, "marked", errors, list(map(_fails, rows))))
+        values = [row[along] for row in self.points]
+        x_axis = Axis(along, log=along != "load" and 0 < 15 * min(values) < max(values))
+        series += self._floors(along) if column == "mean_delay" else []
+        rules = list(self._capacities()) if along == "load" else []
+        return Chart(f"{measure.title} against {along}", measure.caption, x_axis, measure.axis, series, rules)
+
+    def _floors(self, along: str) -> Iterator[Series]:
+        """Cases that differ only in their controller have one floor."""
+        floors: defaultdict[tuple[object, ...], dict[float, float]] = defaultdict(dict)
+        for line in self.lines:
+            for row in (row for row in line if row["least_delay"] is not None):
+                settings = tuple(row[key] for key in self.varied if key != along and ".options." not in key)
+                floors[settings][row[along]] = self._value(row, "least_delay")
+        for floor in dict.fromkeys(tuple(sorted(floor.items())) for floor in floors.values()):
+            x, y = zip(*floor, strict=True)
+            yield Series("least possible", x, y, None, "line" if x[1:] else "dots")
+
+    def _capacities(self) -> Iterator[Rule]:
+        """A capacity that only one case has takes that case's colour."""
+        cases: defaultdict[float, list[int]] = defaultdict(list)
+        for style, line in enumerate(self.lines):
+            if line[0]["bound"] is not None:
+                cases[line[0]["bound"]].append(style)
+        for bound, styles in sorted(cases.items(), key=lambda pair: len(pair[1])):
+            own = len(styles) == 1 < len(self.lines)
+            label = (
+                f"capacity of {self.label(self.lines[styles[0]][0])}"
+                if own and len(cases) <= 3
+                else "capacity"
+            )
+            yield Rule(label, "x", bound, styles[0] if own else None)
+
+    def _bars(self, measure: _Measure) -> Bars:
+        column, factor, bars = measure.column, 100 if measure.axis.percent else 1, []
+        for style, (row, *_) in enumerate(self.lines):
+            mean, error = (
+                None if row[key] is None else factor * self._value(row, key)
+                for key in (column, f"{column}_ci95")
+            )
+            bars.append(Bar(self.label(row), mean or 0, estimate(mean, error), style))
+        floors = {self._value(row, "least_delay") for row in self.points} - {0}
+        floor = (
+            Rule("least possible", "x", min(floors), dashed=True)
+            if floors and column == "mean_delay"
+            else None
+        )
+        return Bars(
+            measure.title, measure.caption, measure.axis.title + " (%)" * measure.axis.percent, bars, floor
+        )
+
+
+def _fails(row: Row) -> bool:
+    return row["verdict"] not in (None, "steady")
