@@ -59,9 +59,9 @@ def _json_pieces(totals: dict[str, Any], lists: dict[str, Any]) -> Iterator[str]
 def _show_paths(totals: dict[str, Any], taken: list[Record], loops: list[Record]) -> None:
     unit = DelayUnit(totals["slot_ms"])
     terminal.say(
-        f"Of {count(totals['arrived'], 'packet')} that arrived in slots {totals['first_slot']:,} to "
-        f"{totals['last_slot']:,}, {totals['delivered']:,} were delivered, {totals['dropped']:,} dropped, "
-        f"and {totals['backlog']:,} still on their way when the trace ends.",
+        f"{count(totals['arrived'], 'packet')} arrived in slots {totals['first_slot']:,} to "
+        f"{totals['last_slot']:,}: {totals['delivered']:,} delivered, {totals['dropped']:,} dropped, "
+        f"{totals['backlog']:,} still on their way",
         "",
     )
     if taken:
@@ -117,11 +117,15 @@ def follow(
     terminal.say("Packet {packet} of {flow} arrives at {source} in slot {slot}.".format(**story), "")
     for hop in story["hops"]:
         flight = f", due in slot {hop['due']}" * (hop["due"] not in (None, hop["left"]))
-        waited = f"after {count(hop['wait'], 'slot')} there"
+        waited = f"after {count(hop['wait'], 'slot')} there" if hop["wait"] else "at once (cut-through)"
         terminal.say(f"Slot {hop['left']}: leaves {hop['node']} for {hop['link']}, {waited}{flight}")
         for decision in hop["decisions"]:
             terminal.say("    " + "; ".join(_grounds(decision, story["flow"], hop["link"])))
     terminal.say(*[""] * bool(story["hops"]), _outcome(story))
+    if story["one_link"] and any(each["candidates"] for hop in story["hops"] for each in hop["decisions"]):
+        terminal.say(
+            "A node sends on one link at a time, so weights count in proportion to a link's capacity."
+        )
     if any(not hop["decisions"] for hop in story["hops"]):
         terminal.warn("some decisions were left out of the recording")
 
@@ -134,7 +138,7 @@ def _grounds(decision: Record, flow: str, to: str) -> Iterable[str]:
 
     offered = sum(offer["packets"] for offer in filter(concerns, decision["offers"]))
     if decision["role"] == "own":
-        held = f" held {decision['backlog'][flow]:,} and" if decision["backlog"] else ""
+        held = f" held {decision['backlog'][flow]:,} and" if decision["backlog"][flow] else ""
         yield f"{decision['node']}{held} offered {offered:,} to {to}"
     else:
         yield f"{decision['by']} ordered {offered:,} to {to}"

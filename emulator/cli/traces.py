@@ -66,7 +66,7 @@ def stats(
     flows: Flows = None,
     as_json: options.Json = False,
 ) -> None:
-    """Count messages and bytes by kind and by sender."""
+    """Count messages and bytes by kind and by sender, and dropped packets by cause."""
     counts = count_records(
         read_trace(file, options.trace_filter(slots, nodes, kinds, flows)).without_reasons()
     )
@@ -79,6 +79,11 @@ def stats(
     ):
         rows = [[name, *(f"{count:,}" for count in tally.values())] for name, tally in group.items()]
         terminal.show(Table([title, "messages", "lost", "bytes"], rows))
+        terminal.say("")
+    if dropped := counts["dropped"]:
+        terminal.show(
+            Table(["cause", "packets dropped"], [[cause, f"{n:,}"] for cause, n in dropped.items()])
+        )
         terminal.say("")
     terminal.say(
         "Records: " + (", ".join(f"{count:,} {name}" for name, count in counts["records"].items()) or "none")

@@ -64,7 +64,7 @@ def draw_chart(chart: Chart) -> dict[str, Any]:
             return "M" + "L".join(points) if points else ""
         return "".join(f"M{point}h0" for point in dict.fromkeys(points))
 
-    lines = [
+    lines: list[dict[str, Any]] = [
         _pen(each)
         | {"label": each.label, "path": outline(each), "marks": each.kind == "marked" and marks(each)}
         for each in chart.series

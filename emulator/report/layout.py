@@ -113,7 +113,7 @@ def _spread(values: Points, even_out: bool) -> Points:
         return np.full(len(values), 0.5)
     scaled: Points = (values - values.min()) / np.ptp(values)
     ranks = np.unique(scaled.round(6), return_inverse=True)[1]
-    return np.asarray(0.25 * scaled + 0.75 * ranks / ranks.max()) if even_out else scaled
+    return np.asarray(0.25 * scaled + 0.75 * ranks / ranks.max() if even_out else scaled)
 
 
 def _separate(points: Points, height: float, pairs: NDArray[Any]) -> Points:
@@ -128,8 +128,8 @@ def _separate(points: Points, height: float, pairs: NDArray[Any]) -> Points:
         points = points + 0.3 * (push.sum(axis=1)[:, None] * points - push @ points)
         if len(points) <= _MOST_LABELS and len(pairs) <= 3 * _MOST_LABELS:
             points += _off_links(points, pairs, room / 4)
-        points = points.clip(0, [1, height])
-    return points
+        np.clip(points, 0, [1, height], out=points)
+    return np.asarray(points)
 
 
 def _off_links(points: Points, pairs: NDArray[Any], room: float) -> Points:

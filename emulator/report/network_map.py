@@ -71,7 +71,7 @@ class NetworkMap(NamedTuple):
 
 
 def mean_queues(result: Result) -> dict[str, float]:
-    return {name: each["mean_backlog"] for name, each in getattr(result, "node_backlogs", {}).items()}
+    return {name: each["mean_backlog"] for name, each in result.node_backlogs.items()}
 
 
 def network_map(result: Result, layout: Layout, longest_queue: float = 0) -> NetworkMap:

@@ -13,7 +13,7 @@ from emulator.report.wording import DelayUnit, capacity_text, number
 from emulator.results.result import Result
 
 SLOT = Axis("slot", whole=True)
-_MOST_FLOWS, _MOST_BARS, _MOST_EVENTS = 5, 8, 50
+_MOST_FLOWS, _MOST_BARS, _MOST_EVENTS = 6, 8, 50
 
 Capacity = Mapping[str, Any] | None  # as in capacity.json
 

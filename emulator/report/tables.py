@@ -4,10 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from emulator.report.wording import NOTHING, DelayUnit, estimate, link_names, percent, share, verdict
-from emulator.report.wording import describe_run as describe_run
-from emulator.report.wording import describe_settings as describe_settings
-from emulator.report.wording import number as number
+from emulator.report.wording import NOTHING, DelayUnit, estimate, link_names, number, percent, share, verdict
 from emulator.results.comparison import Comparison
 from emulator.results.result import Result
 from emulator.results.stability import TOO_SHORT
@@ -193,6 +190,7 @@ def limit_table(result: SweepResult) -> Table:
     for cells, row in zip(rows, limits, strict=True):
         cells[len(labels)] += " *" * bool(row["above_bound"])
     if any(row["above_bound"] for row in limits):
-        notes.append("* Above the capacity: a run of this length cannot show so slight an overload.")
+        cause = "some loss is allowed" if any(by_loss) else "these runs cannot show so slight an overload"
+        notes.append(f"* Above the capacity, since {cause}.")
     found = ["largest load", "fails at"] if any(by_loss) else ["largest stable load", "unstable at"]
     return Table([*labels, *found, "capacity"], rows, "\n".join(notes), len(labels))

@@ -1,5 +1,7 @@
 """The map as a matplotlib figure."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -20,10 +22,10 @@ def topology(drawn: NetworkMap) -> Figure:
     _links(axes, drawn)
     size = (2 * drawn.radius * _PIXEL) ** 2
 
-    def mark(label: str, nodes: list[Node], **look: object) -> None:
+    def mark(label: str, nodes: list[Node], **look: Any) -> None:
         if nodes:
-            points = np.array([(node.x, node.y) for node in nodes]).T
-            axes.scatter(*points, label=label, **{"s": size, "zorder": 4, "linewidths": 0.8} | look)  # type: ignore[arg-type, misc]
+            x, y = np.array([(node.x, node.y) for node in nodes]).T
+            axes.scatter(x, y, label=label, **{"s": size, "zorder": 4, "linewidths": 0.8} | look)
 
     nodes = drawn.nodes
     mark("underlay", [node for node in nodes if not node.overlay], c="white", edgecolors="black")

@@ -42,6 +42,7 @@ def follow_packet(
         "slot": slot,
         "packet": packet,
         "slot_ms": journeys.trace.header.get("slot_ms"),
+        "one_link": journeys.trace.header["one_link"],
         "hops": hops,
         "fate": fate,
         "last_node": node,

@@ -1,4 +1,4 @@
-"""Messages and bytes by kind and by sending node."""
+"""Messages and bytes by kind and by sending node, and dropped packets by cause."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -15,9 +15,12 @@ def count_records(records: Iterable[Record]) -> dict[str, Any]:
     total, types = tally(), Counter[str]()
     by_kind: defaultdict[str, dict[str, int]] = defaultdict(tally)
     by_node: defaultdict[str, dict[str, int]] = defaultdict(tally)
+    dropped = Counter[str]()
     for record in records:
         types[record["type"]] += 1
-        if record["type"] == "message":
+        if record["type"] == "drop":
+            dropped[record["cause"]] += record["packets"]
+        elif record["type"] == "message":
             for counts in (total, by_kind[record["kind"]], by_node[record["sender"]]):
                 counts["sent"] += 1
                 counts["lost"] += record["fate"] == "lost"
@@ -28,4 +31,5 @@ def count_records(records: Iterable[Record]) -> dict[str, Any]:
         "messages": total,
         "by_kind": dict(by_kind),
         "by_node": dict(by_node),
+        "dropped": dict(dropped),
     }
