@@ -23,10 +23,10 @@ from emulator.results.result import Result
 from emulator.results.store import CAPACITY, REPORT, RESULT, RUN_FILES
 from emulator.running import run
 from emulator.scenario.bundle import SCENARIO_FILE
-from emulator.scenario.loading import Source, load_scenario, run_overrides
+from emulator.scenario.loading import Source, read_document, run_overrides
 from emulator.sweeps.plan import choose_engine
 from emulator.sweeps.result import JOURNAL
-from emulator.sweeps.variants import Variant, as_list, describe_settings, load_variants
+from emulator.sweeps.variants import Variant, as_list, chosen_in, describe_settings, load_variants
 from emulator.traces.selection import TraceFilter
 from emulator.version import __version__
 from protocols.registry import CONTROLLERS
@@ -107,9 +107,9 @@ def compare(
 
 def _usual(scenario: Source, fixed: Mapping[str, Any]) -> list[Any]:
     """The built-in controllers that suit any network, and the scenario's own."""
-    own = load_scenario(scenario, {key: value for key, value in fixed.items() if ".options." not in key})
+    own = chosen_in(read_document(scenario), fixed, "overlay")
     usual: list[Any] = [name for name in _USUAL if name in CONTROLLERS]
-    return usual if own.settings.overlay.controller in usual else [*usual, None]
+    return usual if own in usual else [*usual, None]
 
 
 def _engines(variants: Sequence[Variant], engine: str, traced: bool, notes: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ LEAST_SHARE = 0.001
 TOLERATED_DROPS = 0.01
 TOO_SHORT = (
     "judging growth needs 1,000 slots, and over 5% of the run, after its middle, warm-up and last event; "
-    "traffic that repeats needs two whole cycles after the first and the warm-up"
+    "repeating traffic needs three cycles, two of them after the warm-up"
 )
 
 Verdict = Literal["steady", "grows", "loses", "grows and loses"]

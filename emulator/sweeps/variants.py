@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from emulator.scenario.loading import Source, load_scenario, read_document, run_overrides
 from emulator.scenario.model import Document, Scenario
 from emulator.scenario.overrides import override, parse_value, plain_tables
-from emulator.scenario.schema import OverlaySettings
+from emulator.scenario.schema import OverlaySettings, UnderlaySettings
 from protocols.contract import Configurable
 from protocols.registry import _find, label, split_file
 from topologies.errors import InputError, at, some, unknown
@@ -62,6 +62,13 @@ def load_variants(
     return variants
 
 
+def chosen_in(document: Document, changes: Mapping[str, Any], table: str) -> Any:
+    """The overlay's controller or the underlay's protocol, without checking the options that it is given."""
+    default = OverlaySettings().controller if table == "overlay" else UnderlaySettings().protocol
+    found = override(document.tables, changes).get(table)
+    return found.get(_CHOSEN_BY[table], default) if isinstance(found, dict) else default
+
+
 def as_list(values: Any) -> list[Any]:
     """A Python caller may give one value where a list is expected."""
     return list(values) if hasattr(values, "__iter__") and not isinstance(values, str) else [values]
@@ -76,7 +83,8 @@ def cell(value: Any) -> Any:
 
 def describe_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys and their values, with any Python object replaced by its name."""
-    return dict(json.loads(json.dumps(plain_tables(dict(settings)), default=_describe)))
+    shown = {key: value for key, value in settings.items() if key != "overlay.controller"}  # each row has one
+    return dict(json.loads(json.dumps(plain_tables(shown), default=_describe)))
 
 
 def _describe(value: Any) -> str:
@@ -130,7 +138,7 @@ def _leave_out_foreign_options(
         return
     role, takes = _CHOSEN_BY[table], {}
     for each in changes:
-        spec = override(document.tables, each)[table].get(role, OverlaySettings().controller)
+        spec = chosen_in(document, each, table)
         found = _find(spec, document.folder, table == "overlay") if isinstance(spec, str) else spec
         takes[label(spec)] = set(found.Options.model_fields) if hasattr(found, "Options") else set()
         for key, option in keys.items():
