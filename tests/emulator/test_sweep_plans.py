@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from support import ROOT, one_link
+from support import ROOT, links, one_link
 
 from emulator import InputError, load_sweep, run, sweep, sweeping
 from emulator.sweeps.summary import common_verdict, whole_network
@@ -113,6 +113,24 @@ def test_fixed_settings_are_stored(tmp_path):
     fixed = {"underlay.protocol": "ecmp", "overlay.nodes": ()}
     sweep("geant", out=tmp_path, overrides=fixed, **SHORT)
     assert load_sweep(tmp_path).settings == {"underlay.protocol": "ecmp", "overlay.nodes": [], "slots": 40}
+
+
+def test_the_summary_and_the_report_show_fixed_settings(cli, tmp_path):
+    ran = cli(
+        "sweep", "geant", "--slots", 9, "--engine", "agents", "--set", "underlay.protocol=ecmp", "--out", "s"
+    )
+    assert "underlay.protocol = ecmp" in ran.out
+    assert "underlay.protocol = ecmp" in (tmp_path / "s/report.html").read_text("utf-8")
+
+
+def test_each_point_has_its_floor(tmp_path):
+    """The direct link takes 2 packets a slot, and the rest need two hops."""
+    scenario = one_link(4) | {
+        "network": {"links": links(("a", "b", 2), ("a", "c", 4), ("c", "b", 4))},
+        "overlay": {"nodes": ["a"]},
+    }
+    swept = sweep(scenario, out=tmp_path, loads=[0.25, 1, 2], controllers=["legacy", "tmw"], **SHORT)
+    assert [row["least_delay"] for row in whole_network(swept.summary)] == [1, 1.5, None] * 2
 
 
 def test_a_case_that_cannot_compile_says_why(tmp_path):
