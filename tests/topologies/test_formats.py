@@ -20,6 +20,7 @@ def both_ways(links):
     [
         ("net.gml", "gml", 1, 2.5e6, (1.5, 2)),
         ("net.graphml", "graphml", 1, 2.5e6, (1.5, 2)),
+        ("net.dot", "dot", 1, 2.5e6, (1.5, 2)),
         ("net.json", "node-link", None, 2.5, (1.5, 2)),
         ("sndlib.txt", "sndlib", 1e6, 2.5, (1, 1)),
         ("sndlib.xml", "sndlib-xml", 1e6, 2.5, (1, 1)),

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from topologies.builder import note_one_way_demands
-from topologies.errors import EmptyInput, InputError, at
+from topologies.errors import EmptyInput, InputError, at, some
 from topologies.network import natural_key
 from topologies.readers import read_file
 from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
@@ -91,6 +91,14 @@ def _joined(first: Topology, sequence: Matrices, counted: Counter[str]) -> Topol
     if len(counted) > _MOST_NOTES:
         notes.append(
             f"the files have {len(counted) - _MOST_NOTES} more notes; overlaylab inspect shows a file's"
+        )
+    if empty := [
+        label for label, rates in zip(sequence.labels, sequence.rates, strict=True) if not rates.any()
+    ]:
+        notes.append(
+            f"{len(empty)} of the {len(sequence.labels)} matrices are empty ({some(empty, 3)}) and bring "
+            "no traffic; "
+            "list the files to leave them out"
         )
     busy = sequence.rates[sequence.rates.any(axis=1)]
     if gaps := int((busy == 0).any(axis=1).sum()):

@@ -118,7 +118,7 @@ def _read_sheets(book: Any, names: list[str]) -> dict[str, Sheet]:
         rows = []
         for line, values in enumerate(book[name].iter_rows(values_only=True), 1):
             cells += len(values) or 1
-            check_table_size(0, cells)
+            check_table_size(line, cells)
             if any(texts := [_text(value) for value in values]):
                 rows.append(Row(line, texts))
         width = max((len(row.cells) for row in rows), default=0)

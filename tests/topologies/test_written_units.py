@@ -1,0 +1,82 @@
+"""Units, speeds and headings as people write them."""
+
+import pytest
+
+from topologies import InputError
+from topologies.bitrates import speed_in_label
+
+
+def speed(topology):
+    return topology.links["a", "b"].capacity * topology.unit
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,CapacityMbps\na,b,10000",
+        "from,to,capacity in Mbps\na,b,10000",
+        "from,to,Speed [gigabits per second]\na,b,10",
+        "from,to,bw (MByte/s)\na,b,1250",
+        "from,to,bw,unit\na,b,10,Gbit/sec",
+        "from,to,bw\n,,(Gbit/s)\na,b,10",
+        "from,to,bw (Mbit/s)\na,b,10GE",
+        "from,to,bw\na,b,4x2.5G",
+        "from;to;bw\na;b;0,01 Tbit/s",
+        "# all speeds in Gbps\nfrom,to,bw\na,b,10",
+        "# from to bw (Gbps)\na b 10",
+        "graph [ node [ id a ] node [ id b ] edge [ source a target b LinkSpeed 10 LinkSpeedUnits G ] ]",
+    ],
+)
+def test_ten_gigabits(read, text):
+    assert speed(read(text)) == 1e10
+
+
+def test_what_is_not_a_unit(read):
+    assert read("The 10 Gbit/s backbone\nfrom,to,demand\na,b,1").unit is None
+    assert read("from,to,bw (packets/slot)\na,b,1").in_packets
+    assert "'furlongs' is not known" in read("from,to,bw (furlongs)\na,b,1").notes[0]
+    with pytest.raises(InputError, match="several units"):
+        read("Mbps or Gbps\nfrom,to,demand\na,b,1")
+
+
+def test_a_matrixs_cells_may_carry_units(read):
+    assert read(",a,b\na,0,5G\nb,7 Mbps,0").demands == {("a", "b"): 5e9, ("b", "a"): 7e6}
+
+
+@pytest.mark.parametrize(
+    "label, value",
+    [
+        ("OC-48", 2488.32e6),
+        ("STM-4 leased", 622.08e6),
+        ("2 x 10 Gbps", 2e10),
+        ("2,5 Gbit/s", 2.5e9),
+        ("10 Gigabit Ethernet", 1e10),
+        ("Fast Ethernet", 1e8),
+        ("DS-3", 44.736e6),
+        ("E1", 2.048e6),
+        ("34-155 Mbps", None),
+        ("< 10 Gbps", None),
+        ("OC-3 or OC-12", None),
+        ("1,000 Mbps", None),
+        ("10 GB/s", None),
+        ("Dark Green", None),
+        ("120 km", None),
+        ("5 ms", None),
+        ("ge-0/0/1", None),
+    ],
+)
+def test_speeds_in_labels(label, value):
+    assert speed_in_label(label, about_speed=True) == value
+
+
+@pytest.mark.parametrize("label", ["e1", "E3", "10m", "ge"])
+def test_a_plain_label_may_be_a_name_or_a_length(label):
+    assert speed_in_label(label, about_speed=False) is None
+
+
+def test_repeated_pairs_and_headings_are_noted_and_a_second_table_is_refused(read):
+    topology = read("from,to,demand\na,b,1\nfrom,to,demand\na,b,2")
+    assert topology.demands == {("a", "b"): 3}
+    assert ["heading" in topology.notes[0], "added up: 1" in topology.notes[1]] == [True, True]
+    with pytest.raises(InputError, match="line 3: a second table"):
+        read("from,to,bw\na,b,1\nsource,target,demand\na,b,2")
