@@ -102,7 +102,8 @@ def compare(form: str, folder: Path) -> str:
     loading, plain = seconds(lambda: load(day)), seconds(lambda: parse(day))
     reading = seconds(lambda: [overlaylab.read_topology(file) for file in files])
     tenfold = seconds(lambda: load(days), 2)
-    return f"| {form} | {loading:.3f} s | {loading / reading:.1f} | {loading / plain:.1f} | {tenfold / loading:.1f} |"
+    ratios = " | ".join(f"{ratio:.1f}" for ratio in (loading / reading, loading / plain, tenfold / loading))
+    return f"| {form} | {loading:.3f} s | {ratios} |"
 
 
 def refusal(folder: Path) -> float:

@@ -150,6 +150,16 @@ class TopologyBuilder:
         else:
             demands[pair] = rate
 
+    def demands(self, pairs: list[Pair], rates: list[float], matrix: dict[Pair, float] | None = None) -> None:
+        """Add many checked rates between nodes that go by their names: at once, unless some need a repair."""
+        demands = self.topology.demands if matrix is None else matrix
+        new = {pair: rate for pair, rate in zip(pairs, rates, strict=True) if rate and pair[0] != pair[1]}
+        if len(new) == len(rates) - rates.count(0) and demands.keys().isdisjoint(new):
+            demands.update(new)
+        else:
+            for pair, rate in zip(pairs, rates, strict=True):
+                self.demand(*pair, rate, matrix)
+
     def sequence(self, matrices: Matrices) -> None:
         self.topology.demands = matrices.means()
         self.topology.sequence = matrices if len(matrices.labels) > 1 else None
@@ -173,9 +183,10 @@ class TopologyBuilder:
         return topology
 
     def name(self, key: Hashable) -> str:
-        if key not in self._names:
-            raise InputError(unknown("node", key, map(str, self._names)))
-        return self._names[key]
+        try:
+            return self._names[key]
+        except KeyError:
+            raise InputError(unknown("node", key, map(str, self._names))) from None
 
     def _take_label_speeds(self) -> None:
         """Labels fill the gaps, unless other links give plain numbers, whose unit is unknown."""

@@ -1,8 +1,7 @@
 """The one exception family, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 
 
 class OverlaylabError(Exception):
@@ -40,10 +39,18 @@ def some(items: Sequence[str], limit: int = 5) -> str:
     return ", ".join(items[:limit]) + rest
 
 
-@contextmanager
-def at(place: object) -> Iterator[None]:
-    """Put a file, key or line in front of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+class at:
+    """Put a file, key or line in front of any InputError raised inside.
+
+    A class, because readers enter it for every row, and a generator costs several times as much.
+    """
+
+    def __init__(self, place: object) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self._place}: {error}") from None

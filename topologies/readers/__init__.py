@@ -1,10 +1,12 @@
 """Topologies and traffic matrices from files, topohub or a generator."""
 
+import contextlib
+import gc
 import importlib.resources
 import itertools
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from topologies.errors import EmptyInput, InputError, at, unknown
@@ -38,6 +40,19 @@ def read_topology(source: str | Path, encoding: str | None = None) -> Topology:
         return _from_topohub(arguments) if kind == "topohub" else generate(kind, arguments)
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A large file's rows are no garbage, and searching them again and again doubles the time to read it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_file(path: Path, encoding: str | None = None) -> Topology:
     path, sheet = split_sheet(path)
     data = read_bytes(path)
@@ -87,7 +102,7 @@ def _from_topohub(name: str) -> Topology:
 
 
 def _detect(text: str) -> Callable[[str], Topology]:
-    lines = filter(None, map(str.strip, text[:1_000_000].split("\n")))
+    lines = (line for match in re.finditer(".+", text[:1_000_000]) if (line := match[0].strip()))
     comments = []
     while (first := next(lines, "")).startswith("#"):
         comments.append(first)
@@ -120,5 +135,5 @@ def _detect(text: str) -> Callable[[str], Topology]:
 def _read_xml(text: str) -> Topology:
     root = xmltree.parse(text)
     if root.tag not in ("graphml", "network"):
-        raise InputError(f"line {root.line}: <{root.tag}> is neither GraphML nor an SNDlib network")
+        raise InputError(f"{root}: <{root.tag}> is neither GraphML nor an SNDlib network")
     return graphml.read(root) if root.tag == "graphml" else sndlib.read_xml(root)

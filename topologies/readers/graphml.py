@@ -21,7 +21,7 @@ def _drawn(element: Element) -> dict[str, str]:
 def read(root: Element) -> Topology:
     graphs = list(root.all("graph"))
     if len(graphs) != 1:
-        raise InputError(f"line {root.line}: expected one <graph>, found {len(graphs)}")
+        raise InputError(f"{root}: expected one <graph>, found {len(graphs)}")
     keys = list(root.all("key"))
     names = {key.attributes.get("id"): key.attributes.get("attr.name") for key in keys}
     drawings = {key.attributes.get("id") for key in keys if "yfiles.type" in key.attributes}
@@ -46,14 +46,14 @@ def read(root: Element) -> Topology:
         )
 
     for hyperedge in graphs[0].all("hyperedge"):
-        raise InputError(f"line {hyperedge.line}: hyperedges are not supported; use a node and plain edges")
+        raise InputError(f"{hyperedge}: hyperedges are not supported; use a node and plain edges")
     builder = TopologyBuilder("graphml")
     for node in graphs[0].all("node"):
-        with at(f"line {node.line}"):
+        with at(node):
             add_node(builder, node.attribute("id"), attributes(node), drawn="x" in _drawn(node))
     by_default = graphs[0].attributes.get("edgedefault", "")
     for edge in graphs[0].all("edge"):
-        with at(f"line {edge.line}"):
+        with at(edge):
             stated = edge.attributes.get("directed", by_default).lower()
             directed = stated in ("true", "1", "directed") if stated else None
             add_link(builder, edge.attribute("source"), edge.attribute("target"), attributes(edge), directed)

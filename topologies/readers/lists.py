@@ -1,7 +1,6 @@
 """Tables with a link or a demand in each row."""
 
 import re
-from collections.abc import Iterator
 
 from topologies.bitrates import ANY_CASE, UNIT, parse_unit
 from topologies.builder import TopologyBuilder
@@ -11,7 +10,7 @@ from topologies.headings import Heading, roles, understand
 from topologies.readers import times
 from topologies.readers.sheet import Row
 from topologies.readers.table import SKIPPED_TOTALS, TOTALS, Table, node_names
-from topologies.topology import Pair, Topology, check_sequence, clean_name
+from topologies.topology import Pair, Topology, amount, clean_name
 
 _TRUTH = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 _READ = {
@@ -36,7 +35,7 @@ class _List:
         self.columns = {role: found[role][0] for role in _READ[self.what] if role in found}
         self.times = times.columns(heading) if self.what == "demand" else []
         self.ends = self.columns["source"], self.columns["target"]
-        self.rows, self.line = list(table.rows), heading.line
+        self.rows = list(table.rows)
         amounts = found[self.what][1] if self.what in found else Heading(self.what, 0)
         format = "csv-demands" if self.what == "demand" else "csv-edges"
         self.builder: TopologyBuilder = table.builder(
@@ -67,45 +66,67 @@ class _List:
         used = {*self.columns.values(), *self.times}
         if unused := [clean_name(cell) for n, cell in enumerate(heading.cells) if cell and n not in used]:
             builder.topology.notes.append(f"columns that were not read: {some(unused)}")
-        samples: dict[str, dict[Pair, float]] = {}
-        try:  # one handler for all rows, since entering one for each would double the time
-            for row, source, target in self._checked_rows():
-                if self.what == "capacity":
-                    self._link(row, source, target)
-                    continue
-                matrix = samples.setdefault(times.label(row, self.times), {}) if self.times else None
-                check_sequence(len(samples))
-                value = self._amount(row)
-                builder.note("empty demands were taken as 0", value is None)
-                builder.demand(source, target, value or 0.0, matrix)
-        except InputError as error:
-            raise InputError(f"line {self.line}: {error}") from None
-        if samples:
-            with at(f"line {heading.line}"):
-                times.add_sequence(builder, samples)
+        pairs = self._pairs()
+        if self.what == "demand":
+            self._add_demands(pairs)
+        else:
+            for row, pair in zip(self.rows, pairs, strict=True):
+                with at(f"line {row.line}"):
+                    self._link(row, *pair)
         return builder.finish()
 
-    def _checked_rows(self) -> Iterator[tuple[Row, str, str]]:
+    def _pairs(self) -> list[Pair]:
+        """Each row's source and target, which become nodes."""
         heading, (tails, heads) = self.table.heading, self.ends
-        names = node_names(row.cell(end) for row in self.rows for end in self.ends)
-        sources = {cell for cell in names if (meaning := understand(cell)) and meaning.role == "source"}
+        rows = [row for row in self.rows if row.cells != heading.cells]
+        self.builder.note("repeats of the heading were skipped", len(self.rows) - len(rows))
+        self.rows, width = rows, len(heading.cells)
         last = max(column for role, column in self.columns.items() if role not in ("delay", "unit"))
-        for row in self.rows:
-            self.line = row.line
-            if row.cells == heading.cells:
-                self.builder.note("repeats of the heading were skipped")
-                continue
-            if row.cell(tails) in sources and self._is_heading(row):
-                raise InputError("a second table starts here; keep one table in each file")
-            if len(row.cells) <= last or any(row.cells[len(heading.cells) :]):
+        for row in rows:
+            if len(row.cells) != width and (len(row.cells) <= last or any(row.cells[width:])):
                 raise InputError(
-                    f"expected {len(heading.cells)} cells as in the heading, found {len(row.cells)}"
+                    f"line {row.line}: expected {width} cells as in the heading, found {len(row.cells)}"
                 )
-            source, target = names[row.cells[tails]], names[row.cells[heads]]
-            if not source or not target:
-                raise InputError("a source or target is missing")
-            self.builder.mention(source, target)
-            yield row, source, target
+        written = [(row.cells[tails], row.cells[heads]) for row in rows]
+        first_rows = dict(zip(reversed(written), reversed(rows), strict=True))
+        names, pairs = node_names(cell for ends in first_rows for cell in ends), {}
+        for ends in dict.fromkeys(written):
+            with at(f"line {first_rows[ends].line}"):
+                if understand(ends[0]) and self._is_heading(first_rows[ends]):
+                    raise InputError("a second table starts here; keep one table in each file")
+                pairs[ends] = names[ends[0]], names[ends[1]]
+                if not all(pairs[ends]):
+                    raise InputError("a source or target is missing")
+                self.builder.mention(*pairs[ends])
+        return [pairs[ends] for ends in written]
+
+    def _add_demands(self, pairs: list[Pair]) -> None:
+        builder, column = self.builder, self.columns["demand"]
+        values = (
+            None
+            if "unit" in self.columns
+            else self.table.sheet.plain_numbers([row.cells[column] for row in self.rows])
+        )
+        if values is None:
+            values = [self._demand(row) for row in self.rows]
+        if not self.times:
+            builder.demands(pairs, values)
+            return
+        samples: dict[str, dict[Pair, float]] = {}
+        start = 0
+        for label, count in times.runs(self.rows, self.times):
+            builder.demands(
+                pairs[start : start + count], values[start : start + count], samples.setdefault(label, {})
+            )
+            start += count
+        with at(f"line {self.table.heading.line}"):
+            times.add_sequence(builder, samples)
+
+    def _demand(self, row: Row) -> float:
+        with at(f"line {row.line}"):
+            value = self._amount(row)
+            self.builder.note("empty demands were taken as 0", value is None)
+            return amount(value or 0.0, "a demand")
 
     @staticmethod
     def _is_heading(row: Row) -> bool:

@@ -3,7 +3,6 @@
 import re
 
 from topologies.bitrates import ANY_CASE, UNIT, narrow
-from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at, some, unknown
 from topologies.headings import understand
 from topologies.readers.sheet import Row, looks_numeric
@@ -57,16 +56,10 @@ def read(table: Table) -> Topology:
             stray = any(row.cells[column] for column in set(range(len(row.cells))) - read_columns)
             if len(row.cells) <= used[-1] or stray:
                 raise InputError(f"expected a name and {len(names)} values, each below a node's name")
-            _add_row(table, builder, source, names, [row.cells[column] for column in used])
+            rates = table.amounts(builder, [row.cells[column] for column in used])
+            builder.demand(source, source, rates.pop(names.index(source)))
+            builder.demands([(source, name) for name in names if name != source], rates)
     if waiting:
         last = rows[-1] if rows else heading
         raise InputError(f"line {last.line}: the matrix has a column but no row for {some(list(waiting))}")
     return builder.finish()
-
-
-def _add_row(table: Table, builder: TopologyBuilder, source: str, names: list[str], cells: list[str]) -> None:
-    values = table.amounts(builder, cells)
-    builder.demand(source, source, values[names.index(source)])
-    builder.topology.demands.update(
-        {(source, name): value for name, value in zip(names, values, strict=True) if value and name != source}
-    )

@@ -55,9 +55,9 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
                 return
             if cells and cells[-1].endswith(_END):
                 raise InputError(f"line {line}: a quotation mark is never closed")
-            row = Row(line, [cell.strip() for cell in cells])
-            if any(row.cells) and not row.cells[0].startswith("sep="):
-                yield row
+            cells = list(map(str.strip, cells))
+            if any(cells) and not cells[0].startswith("sep="):
+                yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line}: not a table ({error})") from None
@@ -66,7 +66,10 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 def _separator(text: str) -> str:
     """The separator that splits the most rows into the same number of cells."""
 
+    @functools.cache
     def agreement(separator: str) -> int:
+        if separator not in text:
+            return 0
         widths: Counter[int] = Counter()
         rows = (row for row in _rows(text[:1_000_000], separator) if not row.is_comment)
         with contextlib.suppress(InputError):  # the wrong separator can unbalance the quotes
@@ -85,12 +88,12 @@ class Sheet:
 
     def __init__(self, rows: list[Row], separator: str = ",") -> None:
         self.separator = separator
-        self.rows = [row for row in rows if not row.is_comment]
         self.comments = [row for row in rows if row.is_comment]
+        self.rows = [row for row in rows if not row.is_comment] if self.comments else rows
         if not self.rows:
             raise EmptyInput("line 1: the file is empty")
-        margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in self.rows)
-        if margin:
+        if not any(row.cells[0] for row in self.rows):
+            margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in self.rows)
             self.rows = [Row(row.line, row.cells[margin:]) for row in self.rows]
 
     @classmethod
@@ -118,14 +121,15 @@ class Sheet:
 
     def plain_numbers(self, cells: list[str]) -> list[float] | None:
         """Many cells at once, which is far quicker; None if any of them needs a closer look."""
-        joined, point = "".join(cells), self._sure_point
-        if any(mark in joined for mark in ".," if mark != point):
+        joined = "".join(cells)
+        if any(mark in joined and mark != self._sure_point for mark in ".,"):
             return None
         try:
-            values = [float(cell.replace(",", ".")) for cell in cells]
+            values = list(map(float, [cell.replace(",", ".") for cell in cells] if "," in joined else cells))
         except ValueError:
             return None
-        return values if all(AMOUNT_RANGE[0] <= x <= AMOUNT_RANGE[1] or x == 0 for x in values) else None
+        least, most = AMOUNT_RANGE
+        return values if all(least <= value <= most or value == 0 for value in values) else None
 
     @staticmethod
     def _grouped(cell: str, mark: str) -> bool:

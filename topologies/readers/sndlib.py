@@ -17,7 +17,7 @@ _DEMAND = re.compile(_PAIR + r"(\S+)\s+(\S+)\s+\S+")
 
 
 class _Link(NamedTuple):
-    line: int
+    place: object
     source: str
     target: str
     installed: str | None
@@ -35,7 +35,7 @@ def _finish(builder: TopologyBuilder, links: list[_Link]) -> Topology:
     listed = {(link.source, link.target) for link in links}
     for_sale = 0
     for link in links:
-        with at(f"line {link.line}"):
+        with at(link.place):
             installed = amount(link.installed or 0, "a capacity") or None
             for_sale += installed is None and link.has_modules
             # A file that lists a link once per direction must not be doubled again.
@@ -48,9 +48,11 @@ def _finish(builder: TopologyBuilder, links: list[_Link]) -> Topology:
 
 def _demand(builder: TopologyBuilder, source: str, target: str, routing_unit: str | None, value: str) -> None:
     """One unit of a demand takes `routing_unit` units of capacity."""
-    size = amount(routing_unit, "a routing unit") if routing_unit else 1.0
-    builder.note("demands were multiplied by their routing unit", size != 1)
-    builder.demand(source, target, size * amount(value, "a demand"))
+    if routing_unit and (size := amount(routing_unit, "a routing unit")) != 1:
+        builder.note("demands were multiplied by their routing unit")
+        builder.demand(source, target, size * amount(value, "a demand"))
+    else:
+        builder.demand(source, target, value)
 
 
 def _sections(text: str) -> dict[str, list[tuple[int, str]]]:
@@ -104,7 +106,7 @@ def read_native(text: str) -> Topology:
             source, target, installed, modules = _fields(
                 _LINK, line, "id ( source target ) capacity, 3 costs ( modules )"
             )
-            links.append(_Link(number, source, target, installed, bool(modules.strip())))
+            links.append(_Link(f"line {number}", source, target, installed, bool(modules.strip())))
     for number, line in sections.get("DEMANDS", []):
         with at(f"line {number}"):
             _demand(builder, *_fields(_DEMAND, line, "id ( source target ) unit value max_length"))
@@ -114,7 +116,7 @@ def read_native(text: str) -> Topology:
 def read_xml(root: Element) -> Topology:
     builder = _builder("sndlib-xml", root.value("meta", "unit"))
     for node in root.all("networkstructure", "nodes", "node"):
-        with at(f"line {node.line}"):
+        with at(node):
             builder.node(
                 node.attribute("id"), None, node.value("coordinates", "x"), node.value("coordinates", "y")
             )
@@ -123,17 +125,15 @@ def read_xml(root: Element) -> Topology:
         builder.topology.geographic = {"geographical": True, "pixel": False}.get(kind)
     declared = bool(builder.topology.nodes)
     for demand in root.all("demands", "demand"):
-        with at(f"line {demand.line}"):
-            ends = demand.required("source"), demand.required("target")
+        with at(demand):
+            given = demand.values("source", "target", "demandvalue")
             if not declared:
-                builder.mention(*ends)
-            _demand(builder, *ends, demand.value("routingunit"), demand.required("demandvalue"))
+                builder.mention(given["source"], given["target"])
+            _demand(builder, given["source"], given["target"], given.get("routingunit"), given["demandvalue"])
     links = []
     for link in root.all("networkstructure", "links", "link"):
-        with at(f"line {link.line}"):
-            installed = link.value("preinstalledmodule", "capacity")
+        with at(link):
+            given, installed = link.values("source", "target"), link.value("preinstalledmodule", "capacity")
             for_sale = any(link.all("additionalmodules", "addmodule"))
-            links.append(
-                _Link(link.line, link.required("source"), link.required("target"), installed, for_sale)
-            )
+            links.append(_Link(link, given["source"], given["target"], installed, for_sale))
     return _finish(builder, links)

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from topologies.builder import TopologyBuilder
@@ -22,11 +23,15 @@ def columns(heading: Row) -> list[int]:
     return [column for column, meaning in enumerate(meanings) if meaning and meaning.role == "time"]
 
 
-def label(row: Row, times: list[int]) -> str:
-    cells = [row.cell(column) for column in times]
-    if not all(cells):
-        raise InputError("the time is missing; give it in every row")
-    return " ".join(cells)
+def runs(rows: list[Row], times: list[int]) -> Iterator[tuple[str, int]]:
+    """The time and the length of each run of rows that share a time."""
+    by_column = ([row.cell(column) for row in rows] for column in times)
+    start = 0
+    for cells, run in itertools.groupby(zip(*by_column, strict=True)):
+        if not all(cells):
+            raise InputError(f"line {rows[start].line}: the time is missing; give it in every row")
+        start += (length := len(list(run)))
+        yield " ".join(cells), length
 
 
 def _moment(text: str) -> float | None:
@@ -43,6 +48,7 @@ def _moment(text: str) -> float | None:
 
 def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]) -> None:
     """Puts the matrices in order of time, if the times can be read."""
+    check_sequence(len(samples))
     labels, notes = list(samples), builder.topology.notes
     moments = {text: moment for text in labels if (moment := _moment(text)) is not None}
     if len(moments) == len(labels):
@@ -80,18 +86,18 @@ def read_wide(table: Table) -> Topology:
         builder.mention(*itertools.chain(*pairs.values()))
     samples: dict[str, dict[Pair, float]] = {}
     for row in table.rows:
+        ((time, _),) = runs([row], times)
         with at(f"line {row.line}"):
             if len(row.cells) <= max(pairs) or any(row.cells[len(heading.cells) :]):
                 raise InputError(
                     f"expected {len(heading.cells)} cells as in the heading, found {len(row.cells)}"
                 )
-            if (time := label(row, times)) in samples:
+            if time in samples:
                 raise InputError(f"a second row for the time {time[:40]!r}")
             samples[time] = {}
-            for pair, value in zip(
-                pairs.values(), table.amounts(builder, [row.cells[n] for n in pairs]), strict=True
-            ):
-                builder.demand(*pair, value, samples[time])
+            builder.demands(
+                list(pairs.values()), table.amounts(builder, [row.cells[n] for n in pairs]), samples[time]
+            )
     with at(f"line {heading.line}"):
         add_sequence(builder, samples)
     return builder.finish()
