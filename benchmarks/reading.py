@@ -20,7 +20,7 @@ NODES = [str(number) for number in range(1, 13)]
 PAIRS = list(itertools.permutations(NODES, 2))
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     """The best of a few tries."""
 
     def once() -> float:
@@ -101,7 +101,7 @@ def compare(form: str, folder: Path) -> str:
     files = sorted(day.iterdir()) if day.is_dir() else [day]
     loading, plain = seconds(lambda: load(day)), seconds(lambda: parse(day))
     reading = seconds(lambda: [overlaylab.read_topology(file) for file in files])
-    tenfold = seconds(lambda: load(days), 2)
+    tenfold = seconds(lambda: load(days), 3)
     ratios = " | ".join(f"{ratio:.1f}" for ratio in (loading / reading, loading / plain, tenfold / loading))
     return f"| {form} | {loading:.3f} s | {ratios} |"
 

@@ -10,7 +10,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
-from topologies.bitrates import Unit
+from topologies.bitrates import Unit, narrow
 from topologies.errors import EmptyInput, InputError, some, unknown
 from topologies.topology import (
     WEIGHT_RANGE,
@@ -230,9 +230,9 @@ class TopologyBuilder:
     def _note_spellings(self) -> None:
         spellings: dict[str, list[str]] = {}
         for name in self.topology.nodes:
-            spellings.setdefault(name.casefold(), []).append(name)
+            spellings.setdefault(narrow(name).casefold().rstrip(".,;"), []).append(name)
         if twins := [" and ".join(map(repr, names[:3])) for names in spellings.values() if len(names) > 1]:
             self.topology.notes.append(
-                "names that differ only in letter case are different nodes; "
+                "names that differ only in letter case or punctuation are different nodes; "
                 f"spell them alike to join them: {some(twins, 3)}"
             )

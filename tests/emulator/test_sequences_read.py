@@ -95,7 +95,7 @@ def test_a_time_column_is_put_in_order(load, times):
             "date;hour;from;to;rate\n1.2.;7;a;b;100\n1.2.;7;c;a;250,5\n1.2.;8;a;b;0\n2.2.;7;a;b;300",
             ["1.2. 7", "1.2. 8", "2.2. 7"],
         ),
-        ("time,a->b,c → a\n0,100,250.5\n1,,\n2,300,0", ["0", "1", "2"]),
+        ("time,a->b,c → a\n0,100,250.5\n1,,\n2,300,0\nTotal,400,250.5", ["0", "1", "2"]),
     ],
 )
 def test_other_layouts_of_time(load, text, labels):
@@ -184,6 +184,7 @@ def test_stored_matrices_of_format_1_open_and_later_ones_are_refused(tmp_path):
         ({"d": "0 1 1 0"}, {}, "2 × 2, but there are 3 nodes"),
         ({"d": flat("abc") + " 1"}, {}, "line 3: expected a matrix of 3 × 3"),
         ({"d": "0 1 1 0\n0 -1 1 0"}, {}, "line 2: a demand must be finite and not negative"),
+        ({"d": "0;1.200;1;0"}, {}, "decimal or thousands"),
         ({"d": "0 1 1 0\n" * 20_001}, {}, "more than 20,000 matrices"),
         ({"d": ("1 " * 400 + "\n") * 8000}, {}, "limit of 3,000,000 rates"),
         ({"d": flat("abc")}, {"profile": [1, 2]}, "a sequence already"),

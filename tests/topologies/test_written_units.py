@@ -39,6 +39,11 @@ def test_what_is_not_a_unit(read):
         read("Mbps or Gbps\nfrom,to,demand\na,b,1")
 
 
+def test_half_a_matrix_is_noted(read):
+    notes = " ".join(read(",a,b,c\na,,1,2\nb,,,3\nc,,,").notes)
+    assert "traffic.both_ways" in notes and "empty demands were taken as 0: 3" in notes
+
+
 def test_a_matrixs_cells_may_carry_units(read):
     assert read(",a,b\na,0,5G\nb,7 Mbps,0").demands == {("a", "b"): 5e9, ("b", "a"): 7e6}
 

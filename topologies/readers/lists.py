@@ -9,7 +9,7 @@ from topologies.graphs import with_unit
 from topologies.headings import Heading, roles, understand
 from topologies.readers import times
 from topologies.readers.sheet import Row
-from topologies.readers.table import SKIPPED_TOTALS, TOTALS, Table, node_names
+from topologies.readers.table import EMPTY_DEMANDS, SKIPPED_TOTALS, TOTALS, Table, node_names
 from topologies.topology import Pair, Topology, amount, clean_name
 
 _TRUTH = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
@@ -125,7 +125,7 @@ class _List:
     def _demand(self, row: Row) -> float:
         with at(f"line {row.line}"):
             value = self._amount(row)
-            self.builder.note("empty demands were taken as 0", value is None)
+            self.builder.note(EMPTY_DEMANDS, value is None)
             return amount(value or 0.0, "a demand")
 
     @staticmethod

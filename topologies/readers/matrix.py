@@ -3,6 +3,7 @@
 import re
 
 from topologies.bitrates import ANY_CASE, UNIT, narrow
+from topologies.builder import note_one_way_demands
 from topologies.errors import InputError, at, some, unknown
 from topologies.headings import understand
 from topologies.readers.sheet import Row, looks_numeric
@@ -56,10 +57,14 @@ def read(table: Table) -> Topology:
             stray = any(row.cells[column] for column in set(range(len(row.cells))) - read_columns)
             if len(row.cells) <= used[-1] or stray:
                 raise InputError(f"expected a name and {len(names)} values, each below a node's name")
-            rates = table.amounts(builder, [row.cells[column] for column in used])
-            builder.demand(source, source, rates.pop(names.index(source)))
+            cells, own = [row.cells[column] for column in used], names.index(source)
+            cells[own] = cells[own] or "0"
+            rates = table.amounts(builder, cells)
+            builder.demand(source, source, rates.pop(own))
             builder.demands([(source, name) for name in names if name != source], rates)
     if waiting:
         last = rows[-1] if rows else heading
         raise InputError(f"line {last.line}: the matrix has a column but no row for {some(list(waiting))}")
+    if len(names) > 2:  # half a matrix often stands for a symmetric one
+        note_one_way_demands(builder.topology)
     return builder.finish()

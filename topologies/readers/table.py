@@ -12,6 +12,7 @@ from topologies.readers.sheet import Row, Sheet, looks_numeric
 from topologies.topology import clean_name
 
 TOTALS = ("total", "totals", "sum", "grand total")
+EMPTY_DEMANDS = "empty demands were taken as 0"
 SKIPPED_TOTALS = "rows or columns of totals were skipped"
 
 
@@ -76,6 +77,7 @@ class Table(NamedTuple):
 
     def amounts(self, builder: TopologyBuilder, cells: list[str]) -> list[float]:
         """A row of demands, in which an empty cell or a dash is 0."""
+        builder.note(EMPTY_DEMANDS, cells.count(""))
         cells = ["0" if cell in ("", "-") else cell for cell in cells]
         if (values := self.sheet.plain_numbers(cells)) is None:
             return [self.quantity(builder, cell, "demand") for cell in cells]

@@ -11,7 +11,7 @@ from topologies.builder import TopologyBuilder
 from topologies.errors import EmptyInput, InputError, at
 from topologies.headings import understand
 from topologies.readers.sheet import Row
-from topologies.readers.table import Table
+from topologies.readers.table import SKIPPED_TOTALS, TOTALS, Table
 from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
 
 _PAIR = re.compile(r"(.+?)(?:->|→)(.+)")
@@ -49,11 +49,15 @@ def _moment(text: str) -> float | None:
 def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]) -> None:
     """Puts the matrices in order of time, if the times can be read."""
     check_sequence(len(samples))
-    labels, notes = list(samples), builder.topology.notes
+    labels, notes = [text for text in samples if text.lower() not in TOTALS], builder.topology.notes
+    builder.note(SKIPPED_TOTALS, len(samples) - len(labels))
+    if not labels:
+        raise InputError("there are only totals below the heading")
+    listed = list(labels)
     moments = {text: moment for text in labels if (moment := _moment(text)) is not None}
     if len(moments) == len(labels):
         labels.sort(key=moments.__getitem__)
-        if labels != list(samples):
+        if labels != listed:
             notes.append("the matrices were put in order of time")
         steps = [moments[later] - moments[earlier] for earlier, later in itertools.pairwise(labels)]
         if steps and not min(steps):
