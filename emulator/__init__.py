@@ -1,28 +1,35 @@
 """overlaylab's Python API. docs/python.md describes it; only the names below are promised to stay."""
 
 from emulator import clashes  # noqa: F401  (first, to name a file that hides one of the packages)
+from emulator.analysis.backbones import backbone_cases
 from emulator.analysis.bounds import Capacity, capacity
 from emulator.analysis.conformance import Check, check_protocol
+from emulator.analysis.floor import least_delays
 from emulator.analysis.placement import Placement, place
+from emulator.benchmarking import BenchmarkResult, benchmark
 from emulator.comparing import compare
 from emulator.report.page import figures, write_report
 from emulator.results.comparison import Comparison, load_comparison
 from emulator.results.result import Result
 from emulator.results.store import load_result
-from emulator.running import run
+from emulator.running import Emulation, run
 from emulator.scenario.loading import load_scenario
 from emulator.scenario.model import Scenario
 from emulator.sweeping import sweep
 from emulator.sweeps.result import SweepResult, load_sweep
+from emulator.traces.follow import follow_packet
+from emulator.traces.paths import trace_paths
 from emulator.traces.reader import read_trace
 from emulator.traces.selection import TraceFilter
 from emulator.version import __version__
 from topologies.errors import InputError, OverlaylabError, PluginError
 
 __all__ = [
+    "BenchmarkResult",
     "Capacity",
     "Check",
     "Comparison",
+    "Emulation",
     "InputError",
     "OverlaylabError",
     "Placement",
@@ -32,10 +39,14 @@ __all__ = [
     "SweepResult",
     "TraceFilter",
     "__version__",
+    "backbone_cases",
+    "benchmark",
     "capacity",
     "check_protocol",
     "compare",
     "figures",
+    "follow_packet",
+    "least_delays",
     "load_comparison",
     "load_result",
     "load_scenario",
@@ -44,5 +55,6 @@ __all__ = [
     "read_trace",
     "run",
     "sweep",
+    "trace_paths",
     "write_report",
 ]

@@ -1,6 +1,6 @@
 """What all agents share (mail), and what all nodes share (queues and the data plane)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from msgpack import unpackb
@@ -9,9 +9,8 @@ from nodes.channel import Channel
 from nodes.clock import Agenda
 from nodes.messages import DATA, KINDS, Custom
 from nodes.queues import ClassQueues
-from nodes.world import Evidence
+from nodes.world import BUFFER_FULL, CLOSE, LINK_DOWN, NODE_DOWN, NOT_ADMITTED, Evidence
 from protocols.rules import zeros
-from protocols.surroundings import LinkStateDatabase
 
 _TYPES = list(KINDS)
 _CUSTOM = KINDS[Custom]
@@ -33,10 +32,10 @@ class Agent:
         raise NotImplementedError
 
     def read_mail(self) -> None:
-        for number, payload in self.inbox:
+        for number, payload, delivered in self.inbox:
             kind, sender, slot, fields = unpackb(payload, use_list=False, strict_map_key=False)
             if kind == DATA:
-                self.take_data(slot, fields[0])
+                self.take_data(delivered, fields[0])
                 continue
             last = self.newest.get((kind, sender))
             if last is None or slot > last[3]:
@@ -44,8 +43,22 @@ class Agent:
             elif kind != _CUSTOM:
                 continue  # a duplicate, or overtaken by a later message that covers it
             message_type = _TYPES[kind]
-            self.handlers[message_type](sender, slot, tuple.__new__(message_type, fields))
+            self.handlers[message_type](sender, slot, message_type(*fields))
         self.inbox.clear()
+
+    def trace_decision(
+        self,
+        node: int,
+        backlog: Sequence[int] | None,
+        offers: Iterable[tuple[int, int, int]],
+        reasons: Mapping[str, Any],
+        evidence: Sequence[Evidence],
+    ) -> None:
+        world = self.world
+        assert world.tracer
+        if down := world.ports_down(node):
+            reasons = {**reasons, "links_down": down}
+        world.tracer.decision(world.slot, node, self.number, backlog, offers, reasons, evidence)
 
 
 class NodeAgent(Agent):
@@ -58,30 +71,35 @@ class NodeAgent(Agent):
         self.backlog = self.queues.backlog
         self.capacity = world.capacity[number]
         self.flows = world.flows_at[number]
-        self.receivers = [network.heads[link] for link in network.outgoing[number]]
+        self.links, self.buffer = network.outgoing[number], network.buffers[number]
         self.absorbs = [each.destination == self.name for each in classes]
-        self.arrived = [0] * len(classes)
-        self.sent = zeros(len(self.receivers), len(classes))
+        self.arrived, self.dropped = [0] * len(classes), [0] * len(classes)
+        self.sent = zeros(len(self.links), len(classes))
         self.departed = 0
         self.joining: list[tuple[int, int, int]] = []
         self.watchers: list[int] = []
 
-    def assign(self, trackers: dict[int, int]) -> None:
-        """Called before the first slot and after each event, with each node's tracking agent."""
-        raise NotImplementedError
+    def agenda(self) -> Agenda:
+        return [(CLOSE, self.close)] if self.buffer else []
 
-    def reroute(self, database: LinkStateDatabase) -> None:
-        """Called after `assign`, before the first slot and whenever routes may have changed."""
-        raise NotImplementedError
-
-    def settle(self) -> None:
-        """Finish the previous slot. Putting this off until the next wake saves a wake."""
+    def take_in(self) -> None:
+        """Queue what links and flows have brought. Putting this off until the next wake saves a wake."""
         if self.inbox:
             self.read_mail()
         if self.joining:
             for batch in self.joining:
                 self.queues.push(batch)
             self.joining.clear()
+
+    def close(self) -> None:
+        """End the slot: a queue that is over its limit loses its newest packets."""
+        assert self.buffer
+        self.take_in()
+        if max(self.backlog) > self.buffer:
+            for k, packets in enumerate(self.backlog):
+                if packets > self.buffer:
+                    self.queues.truncate(k, self.buffer)
+                    self.lose(k, packets - self.buffer, BUFFER_FULL)
 
     def transmit(self, offers: Iterable[tuple[int, int, int]]) -> None:
         """Send what is offered, as far as the queues hold it: one message a link."""
@@ -96,7 +114,7 @@ class NodeAgent(Agent):
                 self.queues.pop(k, packets, loads[port])
                 self.sent[port][k] += packets
         for port in loads:
-            self.channel.send_data(self.number, self.receivers[port], loads[port])
+            self.channel.send_data(self.links[port], loads[port])
 
     def arrive(self) -> None:
         """Take this slot's new packets. They join behind those that links bring in the same slot."""
@@ -108,18 +126,35 @@ class NodeAgent(Agent):
                 if self.alive:
                     self.admit(k, packets)
                 else:
-                    self.drop(k, packets, "node down")
+                    self.drop(k, packets, NODE_DOWN)
 
     def admit(self, k: int, packets: int) -> None:
         self.arrived[k] += packets
         self.joining.append((k, self.world.slot, packets))
 
-    def drop(self, k: int, packets: int, cause: str) -> None:
+    def ration(self, k: int, packets: int, admitted: int) -> None:
+        if admitted:
+            NodeAgent.admit(self, k, admitted)
+        if packets > admitted:
+            self.drop(k, packets - admitted, NOT_ADMITTED)
+
+    def drop(self, k: int, packets: int, cause: str, message: int | None = None) -> None:
         world = self.world
         world.meter.dropped[k] += packets
+        world.meter.drops[self.number, k, cause] += packets
         world.meter.exit_offsets[k] += packets * (world.slot - world.meter.origin)
         if world.tracer:
-            world.tracer.drop(world.slot, self.number, k, packets, cause)
+            world.tracer.drop(world.slot, self.number, k, packets, cause, message)
+
+    def lose(self, k: int, packets: int, cause: str, message: int | None = None) -> None:
+        """A drop that shows in the node's own counters."""
+        self.dropped[k] += packets
+        self.departed += packets
+        self.drop(k, packets, cause, message)
+
+    def lose_in_flight(self, message: int, batches: Iterable[tuple[int, int, int]]) -> None:
+        for k, _, packets in batches:
+            self.lose(k, packets, LINK_DOWN, message)
 
     def fail(self) -> None:
         self.alive = False
@@ -127,7 +162,7 @@ class NodeAgent(Agent):
             if packets:
                 self.queues.pop(k, packets, [])
                 self.departed += packets
-                self.drop(k, packets, "node down")
+                self.drop(k, packets, NODE_DOWN)
 
     def recover(self) -> None:
         self.alive = True

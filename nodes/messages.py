@@ -1,11 +1,14 @@
 """The message types. On the wire each is the msgpack array [kind, sender, slot, fields].
 
 Nodes and classes are given by number. Counts in control messages are cumulative, so the next
-message repairs a lost one.
+message repairs a lost one. A last field that has a default is left out when it is not needed.
 """
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+from protocols.central import Report
+from protocols.supervision import Command
 
 ByClass = Sequence[int]
 ByPortAndClass = Sequence[Sequence[int]]
@@ -15,6 +18,7 @@ class Data(NamedTuple):
     """The packets that cross one link in one slot."""
 
     batches: Sequence[tuple[int, int, int]]  # class, arrival slot, count
+    member: int = 0  # which of several parallel links
 
 
 class Queues(NamedTuple):
@@ -24,13 +28,13 @@ class Queues(NamedTuple):
 
 
 class Advert(NamedTuple):
-    """X and Y of an overlay node and the nodes that it tracks."""
+    """What the controller's copies at an overlay node, and at the nodes that it tracks, tell others."""
 
-    virtual_queues: Sequence[tuple[int, ByClass, ByPortAndClass]]  # node, X, Y
+    virtual_queues: Sequence[tuple[int, Sequence[Any], Any]]  # node, advert, handover
 
 
 class Transfer(NamedTuple):
-    """Imagined packets sent into the receiver's nodes since trackers were last assigned."""
+    """What was transferred to the receiver's nodes since trackers were last assigned."""
 
     epoch: int
     received: Sequence[tuple[int, ByClass]]  # node, packets
@@ -41,30 +45,14 @@ class Reading(NamedTuple):
 
     arrived: ByClass
     sent: ByPortAndClass
-    backlog: ByClass  # after sending; used only when trackers have changed
+    backlog: ByClass  # after sending
+    dropped: ByClass = ()  # at full buffers and on failing links, before this slot's end
 
 
 class LinkState(NamedTuple):
     """An underlay node's capacities in this slot."""
 
     capacity: Sequence[int]
-
-
-class State(NamedTuple):
-    """A node's report to the central controller."""
-
-    backlog: ByClass
-    arrived: ByClass  # including this slot's, which await admission
-    sent: ByPortAndClass
-    departed: int  # delivered here, or lost in a failure
-    offered: Sequence[tuple[int, int, int]]  # by an overlay node in the slot before
-
-
-class Command(NamedTuple):
-    """The central controller's orders to one node."""
-
-    offers: Sequence[tuple[int, int, int]]  # port, class, packets
-    admit: Sequence[tuple[int, int]]  # class, packets that may have joined so far
 
 
 class Custom(NamedTuple):
@@ -80,7 +68,7 @@ TYPES: dict[str, Any] = {
     "transfer": Transfer,
     "reading": Reading,
     "link-state": LinkState,
-    "state": State,
+    "state": Report,
     "command": Command,
     "custom": Custom,
 }

@@ -1,196 +1,200 @@
-"""The overlay agent of distributed TMW, which also keeps the books of nearby underlay nodes."""
+"""The agent of an overlay node under a `Controller`. It also runs the copies for the nodes that it tracks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from nodes.agent import NodeAgent
 from nodes.channel import Channel
 from nodes.clock import Agenda
-from nodes.messages import (
-    KINDS,
-    Advert,
-    ByClass,
-    ByPortAndClass,
-    Custom,
-    LinkState,
-    Queues,
-    Reading,
-    Transfer,
-)
+from nodes.copies import Copy
+from nodes.messages import KINDS, Advert, ByClass, Custom, LinkState, Queues, Reading, Transfer
+from nodes.underlay import RoutingAgent
 from nodes.world import EXCHANGE, TRANSMIT
-from protocols.overlay.tmw import Ledger, Offers, Tmw, advance_virtual
-from protocols.rules import zeros
-from protocols.surroundings import LinkStateDatabase, describe_node
+from protocols.control import Controller
+from protocols.guard import overrides
+from protocols.surroundings import LinkStateDatabase
+
+_OWN_KINDS = (KINDS[Queues], KINDS[Custom])  # the messages that only the node's own copy is shown
 
 
-class _Account:
-    """A ledger, with what its agent needs to keep it."""
-
-    def __init__(self, ledger: Ledger, capacity: Sequence[int], counters: Reading | None) -> None:
-        self.ledger, self.capacity = ledger, capacity
-        self.counters = counters  # the last reading; None until a node that was taken over gives one
-        self.credited: list[list[int]] = []  # by port: where imagined packets are added up
-        self.sources: list[tuple[int, int]] = []  # the (kind, sender) of messages that it relies on
-        self.in_doubt = False  # whether packets may have gone uncounted since trackers changed
-
-
-class TrackingAgent(NodeAgent):
-    def __init__(self, number: int, channel: Channel, controller: Tmw) -> None:
-        super().__init__(number, channel)
-        self.controller = controller
-        self.accounts: dict[int, _Account] = {}
-        self.imagined: dict[int, list[list[int]]] = {}  # by tracked node, port and class
+class OverlayAgent(RoutingAgent):
+    def __init__(
+        self,
+        number: int,
+        channel: Channel,
+        kind: Controller,
+        boot: Callable[[int], Controller],
+        overlay: Sequence[str],
+    ) -> None:
+        """`boot(node)` gives a freshly started copy of the controller `kind`."""
+        first = boot(number)
+        super().__init__(number, channel, first)
+        self.boot, self.kind, self.overlay = boot, kind, overlay
+        self.prepares, self.admits = (overrides(kind, Controller, hook) for hook in ("prepare", "admit"))
+        self.copies: dict[int, Copy] = {}
+        self.retired: list[tuple[int, list[list[int]]]] = []  # node, and what a former copy imagined
         self.trackers: dict[int, int] = {}
         self.epoch = 0
         self.peers: list[int] = []
-        self.adverts: dict[str, Sequence[int]] = {}  # X: live for its own nodes, else as last heard
-        self.overheard: dict[int, tuple[ByClass, ByPortAndClass]] = {}
+        self.adverts: dict[str, Sequence[Any]] = {}
+        self.overheard: dict[int, tuple[Sequence[Any], Any]] = {}  # by node: advert, handover
         self.transfers_out: dict[int, dict[int, list[int]]] = {}  # by peer and node
         self.transfers_in: dict[tuple[int, int], ByClass] = {}
+        self._unused: Controller | None = first
+        self._settled_slots = 0
         self.handlers |= {
             Advert: self._take_advert,
             Transfer: self._take_transfer,
             Reading: self._take_reading,
             LinkState: self._take_link_state,
-            Custom: lambda *_: None,  # an underlay neighbour's protocol, which this node does not speak
         }
 
     def agenda(self) -> Agenda:
-        return [(EXCHANGE, self.exchange), (TRANSMIT, self.decide)]
+        return [(EXCHANGE, self.exchange), (TRANSMIT, self.decide), *super().agenda()]
 
-    def reroute(self, database: LinkStateDatabase) -> None:
-        for node, account in self.accounts.items():
-            account.ledger.routes_changed(database.view(node, self.world.slot))
+    def reroute(self, database: LinkStateDatabase, changed: bool) -> None:
+        for node, copy in self.copies.items():
+            if changed or not copy.view.next_hops:
+                routed, view = database.view(node), copy.view
+                view.slot, view.next_hops, view.progress = self.world.slot, routed.next_hops, routed.progress
+                copy.controller.routes_changed(view)
 
     def assign(self, trackers: dict[int, int]) -> None:
-        """A change starts a new epoch. A node that is taken over continues from the X and Y last heard."""
+        """A change starts a new epoch. A node that is taken over continues from what was last heard of it."""
         if trackers == self.trackers:
             return
-        network, classes = self.world.network, len(self.backlog)
+        network = self.world.network
         mine = sorted(node for node, tracker in trackers.items() if tracker == self.number)
-        self.accounts = {node: self.accounts.get(node) or self._open(node) for node in mine}
+        for node in self.copies.keys() - mine:
+            self.adverts[network.nodes[node]] = tuple(self.copies[node].controller.advert)
+            self.retired.append((node, self.copies[node].imagined))
+        self.copies = {node: self.copies.get(node) or self._open(node) for node in mine}
         self.trackers, self.epoch = trackers, self.epoch + 1
         adjacent = {other for node in mine for other in network.neighbours(node)} - set(mine)
         self.peers = sorted({trackers[other] for other in adjacent if other in trackers})
         self.transfers_out, self.transfers_in = {}, {}
-        for node, account in self.accounts.items():
-            account.in_doubt = self.world.slot > 0
-            self.adverts[network.nodes[node]] = account.ledger.advertised
-            heads = [network.heads[link] for link in network.outgoing[node]]
-            account.credited = []
-            for head in heads:
-                self.adverts.setdefault(network.nodes[head], (0,) * classes)
-                if head in self.accounts:
-                    account.credited.append(self.accounts[head].ledger.change)
-                else:
-                    ledgers = self.transfers_out.setdefault(trackers[head], {}) if head in trackers else {}
-                    account.credited.append(ledgers.setdefault(head, [0] * classes))
-            informants = sorted({trackers[head] for head in heads if head in trackers} - {self.number})
-            account.sources = [(KINDS[Advert], peer) for peer in informants]
-            account.sources += [(KINDS[Reading], node), (KINDS[LinkState], node)]
+        for node, copy in self.copies.items():
+            copy.in_doubt = self.world.slot > 0
+            self._connect(node, copy)
 
-    def _open(self, node: int) -> _Account:
-        facts = describe_node(self.world.network, self.world.traffic, node)
-        ledger = self.controller.ledger(facts, controlled=node == self.number)
-        self.imagined.setdefault(node, zeros(len(facts.links), len(self.backlog)))
-        if node in self.overheard:
-            ledger.resume(*self.overheard[node])
-        capacity = self.capacity if node == self.number else [link.capacity for link in facts.links]
-        none = (0,) * len(self.backlog)
-        nothing = Reading(none, [none] * len(facts.links), none)
-        return _Account(ledger, capacity, None if self.world.slot else nothing)
+    def _open(self, node: int) -> Copy:
+        controller = self._unused if node == self.number and self._unused else self.boot(node)
+        copy = Copy(controller, self.adverts, from_first_slot=not self.world.slot)
+        copy.view.slot = self.world.slot
+        if node == self.number:
+            self.protocol, self._unused, copy.view.queues = controller, None, self.heard
+            copy.show(Reading(self.arrived, self.sent, self.backlog, self.dropped), self.world.slot)
+        elif node in self.overheard:
+            controller.take_over(*self.overheard[node])
+        return copy
+
+    def _connect(self, node: int, copy: Copy) -> None:
+        """Say where the copy's transfers go, and whose messages it depends on."""
+        network, trackers = self.world.network, self.trackers
+        heads, accounts = [network.heads[link] for link in network.outgoing[node]], []
+        for head in heads:
+            self.adverts.setdefault(network.nodes[head], (0,) * len(copy.controller.advert))
+            if head in self.copies:
+                accounts.append(self.copies[head].received)
+            else:
+                by_node = self.transfers_out.setdefault(trackers[head], {}) if head in trackers else {}
+                accounts.append(by_node.setdefault(head, list(copy.none)))
+        copy.view._transferred = accounts
+        informants = sorted({trackers[head] for head in heads if head in trackers} - {self.number})
+        copy.sources = [(KINDS[Advert], peer) for peer in informants]
+        copy.sources += [(KINDS[Reading], node), (KINDS[LinkState], node)]
 
     def settle(self) -> None:
-        super().settle()
-        for account in self.accounts.values():
-            ledger = account.ledger
-            advance_virtual(ledger.virtual_backlog, ledger.change, ledger.absorbed)
-            if account.in_doubt and (witness := self if ledger.controlled else account.counters):
-                ledger.recount(witness.backlog)
-                account.in_doubt = False
+        self.take_in()
+        slot = self.world.slot
+        due, self._settled_slots = slot > self._settled_slots, slot
+        if due and self.number in self.copies:
+            self.copies[self.number].show(Reading(self.arrived, self.sent, self.backlog, self.dropped), slot)
+        for copy in self.copies.values():
+            if due:
+                copy.view.received = tuple(copy.received)
+                copy.controller.settle(copy.view)
+            if copy.in_doubt and copy.informed:
+                copy.controller.recount(copy.view)
+                copy.in_doubt = False
 
     def exchange(self) -> None:
+        self.settle()
         if not self.alive:
             return
-        self.settle()
-        for account in self.accounts.values():
-            account.ledger.prepare(self.world.slot)
-        if self.peers:
+        names, own = self.world.network.nodes, self.copies[self.number]
+        for copy in self.copies.values():
+            copy.view.slot = self.world.slot
+            if self.prepares:
+                copy.controller.prepare(copy.view)
+        messages = [*own.controller.announce(own.view)] if self.announces else []
+        if len(own.controller.advert):
             books = [
-                (
-                    node,
-                    account.ledger.advertised,
-                    () if node == self.number else account.ledger.tracking_debt,
-                )
-                for node, account in self.accounts.items()
+                (node, tuple(copy.controller.advert), copy.controller.handover())
+                for node, copy in self.copies.items()
             ]
-            self.channel.send(self.number, self.peers, Advert(books))
+            for node, advert, _ in books:
+                self.adverts[names[node]] = advert
+            if self.peers:
+                self.channel.send(self.number, self.peers, Advert(books))
         if self.watchers:
             self.channel.send(self.number, self.watchers, Queues(self.backlog))
+        if messages:
+            self.post(messages, self.overlay)
 
     def decide(self) -> None:
         if self.alive:
             self.read_mail()
-            for node, account in self.accounts.items():
-                self._step(node, account)
-            for peer, received in self.transfers_out.items():
+            self.copies[self.number].capacity = tuple(self.capacity)
+            for node, copy in self.copies.items():
+                copy.view.capacity = copy.capacity
+                offers = [*copy.controller.decide(copy.view)]
+                if self.world.tracer:
+                    self._trace(node, copy, offers)
+                if node == self.number:
+                    self.transmit(offers)
+                else:
+                    for port, k, packets in offers:
+                        copy.imagined[port][k] += packets
+            for peer, received in self.transfers_out.items() if self.kind.transfers else ():
                 self.channel.send(self.number, (peer,), Transfer(self.epoch, list(received.items())))
         self.arrive()
 
-    def _step(self, node: int, account: _Account) -> None:
-        ledger = account.ledger
-        imagined = ledger.imagine(self.adverts, account.capacity)
-        offers = ledger.act(imagined, self.backlog, self.capacity) if ledger.controlled else imagined
-        if self.world.tracer:
-            self._trace(node, account, offers)
-        for port, k, packets in imagined:
-            ledger.change[k] -= packets
-            account.credited[port][k] += packets
-            if not ledger.controlled:
-                ledger.tracking_debt[port][k] += packets
-                self.imagined[node][port][k] += packets
-        if ledger.controlled:
-            self.transmit(offers)
-
-    def _trace(self, node: int, account: _Account, offers: Offers) -> None:
-        assert self.world.tracer
-        reasons = account.ledger.explain()
-        reasons["neighbour_X"] = [self.adverts[head] for head in account.ledger.heads]
-        evidence = [self.newest[source] for source in account.sources if source in self.newest]
-        backlog = self.backlog if node == self.number else None
-        self.world.tracer.decision(self.world.slot, node, self.number, backlog, offers, reasons, evidence)
-
     def admit(self, k: int, packets: int) -> None:
-        super().admit(k, packets)
-        self.accounts[self.number].ledger.change[k] += packets
+        own = self.copies[self.number]
+        self.ration(k, packets, own.controller.admit(own.view, k, packets) if self.admits else packets)
+
+    def _trace(self, node: int, copy: Copy, offers: list[tuple[int, int, int]]) -> None:
+        reasons, own = dict(copy.controller.explain()), node == self.number
+        if len(copy.controller.advert):
+            heard = [self.adverts[link.target] for link in copy.controller.node.links]
+            reasons[f"neighbour_{self.kind.advert_names[0]}"] = heard
+        if own and self.heard:
+            reasons["queues"] = self.heard
+        evidence = [self.newest[source] for source in copy.sources if source in self.newest]
+        if own:
+            evidence += [each for each in self.newest.values() if each[1] in _OWN_KINDS]
+        self.trace_decision(node, self.backlog if own else None, offers, reasons, evidence)
 
     def _take_advert(self, sender: int, slot: int, message: Advert) -> None:
-        for node, virtual_backlog, debt in message.virtual_queues:
-            if node not in self.accounts:
-                self.adverts[self.world.network.nodes[node]] = virtual_backlog
-                self.overheard[node] = (virtual_backlog, debt)
+        for node, advert, handover in message.virtual_queues:
+            if node not in self.copies:
+                self.adverts[self.world.network.nodes[node]] = advert
+                self.overheard[node] = (advert, handover)
 
     def _take_transfer(self, sender: int, slot: int, message: Transfer) -> None:
         if message.epoch == self.epoch:
-            for node, received in message.received:
-                before = self.transfers_in.get((sender, node)) or (0,) * len(received)
-                _add_growth(self.accounts[node].ledger.change, before, received, 1)
-                self.transfers_in[sender, node] = received
+            for node, counts in message.received:
+                copy = self.copies[node]
+                if counts != (before := self.transfers_in.get((sender, node), copy.none)):
+                    for k, count in enumerate(counts):
+                        if count != before[k]:
+                            copy.received[k] += count - before[k]
+                    self.transfers_in[sender, node] = counts
 
     def _take_reading(self, sender: int, slot: int, message: Reading) -> None:
-        if account := self.accounts.get(sender):
-            if before := account.counters:
-                _add_growth(account.ledger.change, before.arrived, message.arrived, 1)
-                for port, debt in enumerate(account.ledger.tracking_debt):
-                    _add_growth(debt, before.sent[port], message.sent[port], -1)
-            account.counters = message
+        if copy := self.copies.get(sender):
+            copy.show(message, slot + 1)
 
     def _take_link_state(self, sender: int, slot: int, message: LinkState) -> None:
-        if account := self.accounts.get(sender):
-            account.capacity = message.capacity
-
-
-def _add_growth(totals: list[int], before: ByClass, now: ByClass, sign: int) -> None:
-    if before != now:
-        for k, count in enumerate(now):
-            if count != before[k]:
-                totals[k] += sign * (count - before[k])
+        if copy := self.copies.get(sender):
+            copy.capacity = message.capacity

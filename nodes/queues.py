@@ -31,3 +31,12 @@ class ClassQueues:
         if packets:  # the last batch was too large: put the rest back
             into[-1] = (k, batch[1], batch[2] + packets)
             batches.appendleft((k, batch[1], -packets))
+
+    def truncate(self, k: int, most: int) -> None:
+        """Discard a class's newest packets, down to `most`."""
+        surplus, self.backlog[k], batches = self.backlog[k] - most, most, self._batches[k]
+        while surplus > 0:
+            _, born, count = batches.pop()
+            surplus -= count
+        if surplus:
+            batches.append((k, born, -surplus))

@@ -1,7 +1,7 @@
 """What surrounds the agents: the physical state of the network, and the instruments watching it."""
 
 import typing
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,8 +9,9 @@ from topologies.errors import PluginError
 from topologies.network import Network
 from topologies.traffic import Traffic
 
-EXCHANGE, COMMAND, TRANSMIT, CUT_THROUGH = range(4)
-STEP_NAMES = ("exchange", "command", "transmit", "cut-through")
+EXCHANGE, COMMAND, TRANSMIT, CUT_THROUGH, CLOSE = range(5)
+STEP_NAMES = ("exchange", "command", "transmit", "cut-through", "close")
+BUFFER_FULL, LINK_DOWN, NODE_DOWN, NOT_ADMITTED = "buffer full", "link down", "node down", "not admitted"
 
 Evidence = tuple[int, int, int, int]
 """A message that an agent relies on: its id, kind, sender and the slot in which it was sent."""
@@ -44,7 +45,7 @@ class Tracer(typing.Protocol):
 
     def arrival(self, slot: int, node: int, k: int, packets: int) -> None: ...
 
-    def drop(self, slot: int, node: int, k: int, packets: int, cause: str) -> None: ...
+    def drop(self, slot: int, node: int, k: int, packets: int, cause: str, message: int | None) -> None: ...
 
     def event(self, slot: int, what: str, nodes: Sequence[int]) -> None: ...
 
@@ -54,6 +55,7 @@ class Meter:
 
     def __init__(self, classes: int) -> None:
         self.delivered, self.dropped = [0] * classes, [0] * classes
+        self.drops: Counter[tuple[int, int, str]] = Counter()  # by node, class and cause
         self.ages: list[defaultdict[int, int]] = [defaultdict(int) for _ in range(classes)]
         self.origin = 0
         self.exit_offsets = [0] * classes  # slots since `origin`, summed; gives the backlog's time integral
@@ -71,8 +73,12 @@ class World:
         self.slot = 0
         self.arrivals: Sequence[int] = ()  # this slot's, by flow
         self.capacity = [[network.links[link].capacity for link in links] for links in network.outgoing]
+        self.up = [True] * len(network.links)
         self.meter = Meter(len(traffic.classes))
         self.faults: list[PluginError] = []
         self.flows_at: list[list[tuple[int, int]]] = [[] for _ in network.nodes]  # flow, class
         for number, flow in enumerate(traffic.flows):
             self.flows_at[network.node(flow.source)].append((number, traffic.class_of[number]))
+
+    def ports_down(self, node: int) -> list[int]:
+        return [port for port, link in enumerate(self.network.outgoing[node]) if not self.up[link]]

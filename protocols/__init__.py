@@ -1,5 +1,29 @@
-"""Decision rules, and the contract that a plug-in implements."""
+"""The three contracts that plug-ins implement, and the built-in algorithms that they may extend."""
 
+from protocols.central import CentralController, CentralView, Report
 from protocols.contract import Node, Offer, Options, Protocol, Service, View
+from protocols.control import Controller, ControlView, Overview
+from protocols.overlay.tmw import Tmw
+from protocols.overlay.tmw_plus import TmwPlus
+from protocols.underlay.backpressure import Backpressure
+from protocols.underlay.forwarding import Ecmp, Ospf
 
-__all__ = ["Node", "Offer", "Options", "Protocol", "Service", "View"]
+__all__ = [
+    "Backpressure",
+    "CentralController",
+    "CentralView",
+    "ControlView",
+    "Controller",
+    "Ecmp",
+    "Node",
+    "Offer",
+    "Options",
+    "Ospf",
+    "Overview",
+    "Protocol",
+    "Report",
+    "Service",
+    "Tmw",
+    "TmwPlus",
+    "View",
+]

@@ -32,9 +32,10 @@ class Node:
     neighbours: tuple[str, ...]  # joined by a link in either direction
     classes: tuple[TrafficClass, ...]
     one_link: bool
+    buffer: int | None = None  # the most packets that one of its queues holds
 
     def port(self, neighbour: str) -> int:
-        """The index of the link to a neighbour."""
+        """The index of the link to a neighbour; of parallel links, the one of least weight."""
         targets = [link.target for link in self.links]
         if neighbour not in targets:
             raise InputError(unknown("next hop", neighbour, targets))
@@ -112,7 +113,7 @@ class Protocol(Configurable):
     def announce(self, view: View) -> Iterable[tuple[str, Any]]:
         """Called in each slot's Exchange step: give (neighbour, body) pairs to send.
 
-        A body is made of numbers, text, bytes, None, lists and dicts.
+        A body is made of numbers, text, bytes, None, lists and dicts. It is lost if their link is down.
         """
         return ()
 

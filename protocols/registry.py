@@ -1,30 +1,32 @@
 """From a name, a file, an entry point or an object to a configured protocol or controller."""
 
 import copy
-import hashlib
 import inspect
 import os
-import sys
-import types
 from collections.abc import Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from protocols.breaches import describe_exception
+from protocols.central import CentralController
 from protocols.contract import Configurable, Node, Protocol
-from protocols.guard import Guarded, describe_exception
+from protocols.control import Controller, Overview
+from protocols.guard import Guard, Guarded, GuardedController
 from protocols.overlay.maxweight import MaxWeight, MaxWeightBiased
 from protocols.overlay.tmw import Tmw
 from protocols.overlay.tmw_plus import TmwPlus
 from protocols.overlay.tucrl.controller import Tucrl
+from protocols.plugins import load_module
 from protocols.underlay.backpressure import Backpressure
-from protocols.underlay.forwarding import Ecmp, Hold, Ospf, Static
+from protocols.underlay.forwarding import Ecmp, EcmpHash, Hold, Ospf, Static
 from protocols.underlay.randomized import Randomized
 from protocols.underlay.threshold import Threshold
 from topologies.errors import InputError, PluginError, at, unknown
-from topologies.readers.text import read_text
+
+Algorithm = TypeVar("Algorithm", bound=Configurable)
 
 ENTRY_POINT_GROUP = "overlaylab.protocols"
 
@@ -36,6 +38,7 @@ class Legacy(Configurable):
 PROTOCOLS: dict[str, type[Configurable]] = {
     "ospf": Ospf,
     "ecmp": Ecmp,
+    "ecmp-hash": EcmpHash,
     "randomized": Randomized,
     "backpressure": Backpressure,
     "static": Static,
@@ -86,9 +89,12 @@ def configure(
     """Look the spec up and check its options. Any protocol can also serve as a controller."""
     found = _find(spec, folder, controller) if isinstance(spec, str) else spec
     kind = found if isinstance(found, type) else type(found)
-    if not (issubclass(kind, Protocol) or (controller and kind in _BUILT_IN)):
-        raise InputError(f"{kind.__name__} must be a subclass of protocols.Protocol")
-    if issubclass(kind, Protocol) and kind.decide is Protocol.decide:
+    if not issubclass(kind, Protocol | CentralController | Legacy):
+        contracts = "Protocol, Controller or CentralController" if controller else "Protocol"
+        raise InputError(f"{kind.__name__} must be a subclass of overlaylab's {contracts}")
+    if not controller and issubclass(kind, Controller | CentralController | Legacy):
+        raise InputError(f"{kind.__name__} is a controller, so it goes in overlay.controller")
+    if getattr(kind, "decide", None) in (Protocol.decide, CentralController.decide):
         raise InputError(f"{kind.__name__} must define decide(self, view)")
     if isinstance(found, Configurable):
         if options:
@@ -104,21 +110,60 @@ def configure(
         raise PluginError(f"{place or kind.__name__}: cannot create {kind.__name__}: {cause}") from error
 
 
+def option_names(spec: object, folder: Path, controller: bool = False) -> set[str]:
+    found = _find(spec, folder, controller) if isinstance(spec, str) else spec
+    return set(getattr(found, "Options", Configurable.Options).model_fields)
+
+
 def instantiate(
     template: Protocol, node: Node, rng: np.random.Generator, faults: list[PluginError] | None = None
 ) -> Protocol:
     """A started copy of a configured protocol, for one node."""
+    protocol = _copy(template, node=node, rng=rng)
+    if not is_built_in(protocol):
+        protocol = Guarded(protocol, faults)
+    protocol.start()
+    return protocol
+
+
+def instantiate_controller(
+    template: Controller,
+    network: Overview,
+    name: str,
+    rng: np.random.Generator,
+    faults: list[PluginError] | None = None,
+) -> Controller:
+    """A started copy of a configured controller, for an overlay node or one that is tracked."""
+    controlled = name in network.overlay
+    controller = _copy(template, node=network.nodes[name], rng=rng, network=network, controlled=controlled)
+    if not is_built_in(controller):
+        controller = GuardedController(controller, faults)
+    controller.start()
+    return controller
+
+
+def instantiate_central(
+    template: CentralController, network: Overview, rng: np.random.Generator
+) -> CentralController:
+    """A started copy of a configured central controller. An InputError is its way to refuse a network."""
+    controller = _copy(template, network=network, rng=rng)
     try:
-        protocol = copy.deepcopy(template)
+        Guard(controller, None, None).call("start", bool, False)
+    except PluginError as fault:
+        raise fault.__cause__ if isinstance(fault.__cause__, InputError) else fault from None
+    return controller
+
+
+def _copy(template: Algorithm, **surroundings: Any) -> Algorithm:
+    try:
+        twin = copy.deepcopy(template)
     except Exception as error:
         raise PluginError(
             f"{label(template)} cannot be copied for each node ({error}); open files in start()"
         ) from error
-    if not is_built_in(protocol):
-        protocol = Guarded(protocol, faults)
-    protocol.node, protocol.rng = node, rng
-    protocol.start()
-    return protocol
+    for name, value in surroundings.items():
+        setattr(twin, name, value)
+    return twin
 
 
 def _find(spec: str, folder: Path, controller: bool) -> object:
@@ -141,24 +186,7 @@ def _find(spec: str, folder: Path, controller: bool) -> object:
 
 
 def _from_file(path: Path, name: str) -> object:
-    with at(path):
-        source = read_text(path)[0]
-    # Named by place and content: one file is run once, and again if it is edited.
-    module_name = (
-        "overlaylab_plugin_" + hashlib.sha256(f"{path.resolve()}\n{source}".encode()).hexdigest()[:16]
-    )
-    if module_name not in sys.modules:
-        module = sys.modules[module_name] = types.ModuleType(module_name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
-        except (Exception, SystemExit) as error:
-            del sys.modules[module_name]
-            place, cause = describe_exception(error, str(path))
-            if isinstance(error, SyntaxError) and place is None:
-                place, cause = f"{path}, line {error.lineno}", f"SyntaxError: {error.msg}"
-            raise PluginError(f"{place or path}: {cause}") from error
-    classes = {key: value for key, value in vars(sys.modules[module_name]).items() if isinstance(value, type)}
+    classes = {key: value for key, value in vars(load_module(path)).items() if isinstance(value, type)}
     if name not in classes:
         raise InputError(f"{path}: {unknown('class', name, classes)}")
     return classes[name]

@@ -1,55 +1,47 @@
-"""Groundwork for decision rules that both engines share.
+"""Small pieces that several built-in algorithms share.
 
-A rule is plain Python that only indexes its arguments and writes into them. The agents call it
-on lists; the compiled engine hands the same function to numba and calls it on arrays. So a rule
-allocates nothing, draws nothing itself, and emits offers only through `put`.
+Like the algorithms, they keep to numbers and lists, so that the compiled engine can run them.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
-Array = Any  # a list (of lists) under the agents, a NumPy array when compiled
-Rule = TypeVar("Rule", bound=Callable[..., Any])
-
-RULES: list[Callable[..., Any]] = []
-
-
-def rule(function: Rule) -> Rule:
-    """List a function for the compiled engine, without importing numba."""
-    RULES.append(function)
-    return function
-
-
-def put(offers: Array, offer: tuple[int, int, int]) -> None:
-    """Add (port, class, packets) to the offers. The compiled engine supplies its own version."""
-    offers.append(offer)
+Array = Any  # a NumPy array in code that numba compiles
+Offers = Iterator[tuple[int, int, int]]
 
 
 def zeros(rows: int, columns: int) -> list[list[int]]:
     return [[0] * columns for _ in range(rows)]
 
 
-@rule
-def rank(scores: Array, picks: Array, count: int, score: int, pick: int) -> int:
-    """Insert into a list sorted by falling score, behind any equal one. Returns the new length."""
-    place = count
-    while place and scores[place - 1] < score:
-        scores[place] = scores[place - 1]
-        picks[place] = picks[place - 1]
-        place -= 1
-    scores[place] = score
-    picks[place] = pick
-    return count + 1
+class Ranking:
+    """Candidates (port, class) in order of falling score. Among equals, the one added first leads."""
+
+    def __init__(self, most: int) -> None:
+        self.count = 0
+        self.scores: list[float] = [0] * most
+        self.ports, self.classes = [0] * most, [0] * most
+
+    def add(self, score: float, port: int, k: int) -> None:
+        scores, ports, classes = self.scores, self.ports, self.classes
+        place = self.count
+        while place and scores[place - 1] < score:
+            scores[place] = scores[place - 1]
+            ports[place] = ports[place - 1]
+            classes[place] = classes[place - 1]
+            place -= 1
+        scores[place] = score
+        ports[place] = port
+        classes[place] = k
+        self.count += 1
 
 
-@rule
 def rounding_offset(slot: int, total: int) -> int:
     """A golden-ratio sequence below `total`. It moves rounding about, so that no share is always cut."""
     return (slot * 40503 & 65535) * total >> 16
 
 
-@rule
-def share(slot: int, port: int, room: int, waiting: Array, total: int, offers: Array) -> None:
+def share(slot: int, port: int, room: int, waiting: list[int], total: int) -> Offers:
     """Give a link that cannot take all `total` packets to the classes, in proportion to `waiting`.
 
     What is offered is taken off `waiting`.
@@ -60,6 +52,17 @@ def share(slot: int, port: int, room: int, waiting: Array, total: int, offers: A
             scaled += waiting[k] * room
             packets = scaled // total - given
             if packets:
-                put(offers, (port, k, packets))
                 waiting[k] -= packets
                 given += packets
+                yield port, k, packets
+
+
+def shed(lanes: list[list[int]], k: int, most: int) -> tuple[int, int]:
+    """Take up to `most` packets of a class off its longest lane. Gives the port, and how many."""
+    longest = 0
+    for port in range(1, len(lanes)):
+        if lanes[port][k] > lanes[longest][k]:
+            longest = port
+    packets = min(most, lanes[longest][k])
+    lanes[longest][k] -= packets
+    return longest, packets

@@ -1,8 +1,9 @@
-"""Builds each node's `Node` and `View` from the whole network."""
+"""Builds each node's `Node` and `View`, and a controller's `Overview`, from the whole network."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from protocols.contract import Node, View
+from protocols.control import Overview
 from topologies.network import Network
 from topologies.paths import shortest_routes
 from topologies.traffic import Traffic
@@ -15,6 +16,24 @@ def describe_node(network: Network, traffic: Traffic, number: int) -> Node:
         tuple(network.nodes[neighbour] for neighbour in network.neighbours(number)),
         traffic.classes,
         network.one_link,
+        network.buffers[number],
+    )
+
+
+def describe_network(
+    network: Network, traffic: Traffic, overlay: Collection[int], cut_through: Collection[int], poll: int
+) -> Overview:
+    names = network.nodes
+    entries = zip((network.node(flow.source) for flow in traffic.flows), traffic.class_of, strict=True)
+    return Overview(
+        {name: describe_node(network, traffic, number) for number, name in enumerate(names)},
+        network.links,
+        traffic.classes,
+        tuple(names[node] for node in sorted(overlay)),
+        tuple((names[node], k) for node, k in sorted(set(entries))),
+        tuple(names[node] for node in sorted(cut_through)),
+        network.one_link,
+        poll,
     )
 
 

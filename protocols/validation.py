@@ -11,7 +11,13 @@ from topologies.errors import InputError, unknown
 from topologies.topology import is_printable
 
 
+def _as_tuple(value: object) -> object:
+    return tuple(map(_as_tuple, value)) if isinstance(value, list | tuple) else value
+
+
 def _as_name(value: object) -> object:
+    if isinstance(value, list | tuple) and value:  # a networkx node such as (0, 1)
+        return str(_as_tuple(value))
     if isinstance(value, str) and not (value.strip() and is_printable(value)):
         raise ValueError("a name must be one line of printable text")
     return str(value) if type(value) is int else value

@@ -1,205 +1,191 @@
-"""The compiled engine: lays started protocols out in arrays, and runs the kernel on them."""
+"""The compiled engine: the kernel runs the slots, and Python does what happens between them."""
 
-import itertools
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from emulator.compiler import Uncompilable
 from emulator.engines import kernel
-from emulator.engines.engine import Engine, Sample
-from emulator.engines.inputs import Block, stream, varying_links
+from emulator.engines.engine import Engine, booter, start_controller, trackers
+from emulator.engines.inputs import Block
+from emulator.engines.loading import Loaded, list_peers
+from emulator.engines.ordering import CentralControl
+from emulator.engines.tables import integers, lay_out, view_of
 from emulator.engines.timeline import Change
+from emulator.results.instruments import Sample
 from emulator.scenario.arrivals import Counts
 from emulator.scenario.model import Scenario
+from nodes.reach import linked
+from nodes.world import BUFFER_FULL, LINK_DOWN, NOT_ADMITTED
+from protocols.central import CentralView
 from protocols.contract import Protocol, View
-from protocols.overlay.tmw import Ledger, Tmw
-from protocols.overlay.tmw_plus import MEMORY_SLOTS, TmwPlus
-from protocols.registry import instantiate
-from protocols.surroundings import describe_node
-from protocols.underlay.backpressure import Backpressure
-from protocols.underlay.forwarding import Forwarder
-from protocols.underlay.randomized import Randomized
-from protocols.underlay.threshold import Threshold
+from protocols.control import Controller
+from protocols.guard import unguarded
+from protocols.registry import is_built_in
 from topologies.errors import InputError
-from topologies.paths import nearest
-
-_CHANGED_BY_SLOTS = ("waiting", "totals", "credit", "lanes", "pending", "history")
-_KINDS = (  # subclasses first
-    (Threshold, kernel.THRESHOLD),
-    (Forwarder, kernel.FORWARD),
-    (Randomized, kernel.RANDOMIZED),
-    (Backpressure, kernel.BACKPRESSURE),
-    (type(None), kernel.CONTROLLED),
-)
-
-
-def _integers(values: Iterable[Any]) -> Counts:
-    return np.array(list(values), np.int64)
-
-
-def _starts(groups: Iterable[Any]) -> Counts:
-    return _integers(itertools.accumulate(map(len, groups), initial=0))
 
 
 class CompiledEngine(Engine):
-    """The protocol objects stay in charge of their routes; only the slots run in the kernel."""
+    """The Python objects stay in charge of their routes; only the hooks of every slot are compiled."""
 
     name = "compiled"
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.network = scenario, scenario.network
-        controller = scenario.controller
-        tracked = nearest(self.network, scenario.overlay) if isinstance(controller, Tmw) else {}
-        self.protocols: list[Protocol | None] = []
-        self.ledgers: dict[int, Ledger] = {}
-        for node, name in enumerate(self.network.nodes):
-            facts, router = describe_node(self.network, scenario.traffic, node), scenario.router(node)
-            rng = stream(scenario.settings.seed, "node", name)
-            self.protocols.append(instantiate(router.protocol, facts, rng) if router else None)
-            if node in tracked and isinstance(controller, Tmw):
-                self.ledgers[node] = controller.ledger(facts, controlled=router is None)
-        self.drawing = {
-            n: each for n, each in enumerate(self.protocols) if isinstance(each, Randomized | Threshold)
-        }
-        tables = self._wiring() | self._options() | self._state()
-        flat = [name for name in kernel.Tables._fields if name.startswith("cells_")]
-        self.tables = kernel.Tables(
-            **tables, **{name: tables[name.removeprefix("cells_")].ravel() for name in flat}
-        )
+        super().__init__(scenario, [])
+        self.t = t = lay_out(scenario)
+        self.tracked = sorted(trackers(scenario, set()).keys() - scenario.overlay)
+        self.actors = [self._start(node) for node in range(t.nodes)]
+        self.actors += [start_controller(scenario, self.faults, node) for node in self.tracked]
+        self.watched = [sorted(set(each.watches())) if each else [] for each in self.actors[: t.nodes]]
+        self.watched += [[] for _ in self.tracked]
+        copies = [each for each in self.actors if isinstance(each, Controller)]
+        t.actors, t.actor_nodes = len(self.actors), integers([*range(t.nodes), *self.tracked])
+        t.watching = any(self.watched)
+        t.transferring = isinstance(scenario.controller, Controller) and scenario.controller.transfers
+        t.advert_length = len(copies[0].advert) if copies else 0
+        t.adverts = np.zeros((t.nodes, t.advert_length), np.int64)
+        list_peers(t, self._objects(), self.network.numbers)
+        self.central = CentralControl(scenario, self.supervisor, t) if self.supervisor else None
+        self._routes: list[View] = []
+        self._stranded = np.zeros_like(t.backlog)  # lost in flight, by receiver and class
+        self._loaded: Loaded | None = None
         self._sampled_at = 0
+        self._has_run = False
 
-    def _wiring(self) -> dict[str, Any]:
-        network, traffic, nodes = self.network, self.scenario.traffic, range(len(self.network.nodes))
-        late = [bool((router := self.scenario.router(node)) and router.cut_through) for node in nodes]
-        senders = [node for node in nodes if network.outgoing[node]]
-        tracking = kernel.TMW_PLUS if isinstance(self.scenario.controller, TmwPlus) else kernel.TMW
-        rows = {node: row for row, node in enumerate(self.drawing)}
-        destinations = _integers(network.node(each.destination) for each in traffic.classes)
-        return {
-            "one_link": network.one_link,
-            "watching": any(each and each.watches() for each in self.protocols),
-            "any_tracked": bool(self.ledgers),
-            "order": _integers(sorted(senders, key=late.__getitem__)),
-            "first_late": sum(not late[node] for node in senders),
-            "kinds": _integers(
-                next(n for kind, n in _KINDS if isinstance(each, kind)) for each in self.protocols
-            ),
-            "tracking": _integers(tracking if node in self.ledgers else kernel.UNTRACKED for node in nodes),
-            "memory": _integers(getattr(self.ledgers.get(node), "memory", 0) for node in nodes),
-            "link_starts": _starts(network.outgoing),
-            "heads": _integers(network.heads),
-            "varying": _integers(varying_links(self.scenario)),
-            "flow_nodes": _integers(network.node(flow.source) for flow in traffic.flows),
-            "flow_classes": _integers(traffic.class_of),
-            "absorbed": _integers(nodes)[:, None] == destinations,
-            "draw_rows": _integers(rows.get(node, 0) for node in nodes),
-        }
+    def __getstate__(self) -> dict[str, Any]:
+        self._unload()
+        return vars(self)
 
-    def _options(self) -> dict[str, Any]:
-        def gather(kind: type, values: Any) -> list[Any]:
-            return [values(each) if isinstance(each, kind) else () for each in self.protocols]
+    def _start(self, node: int) -> Protocol | None:
+        if router := self.scenario.router(node):
+            return booter(self.scenario, router, node, self.faults)()
+        return None if self.supervisor else start_controller(self.scenario, self.faults, node)
 
-        bounds = gather(Randomized, lambda each: each.bounds)
-        watched = gather(Threshold, lambda each: [self.network.node(name) for name in each.watched])
-        rates = gather(Threshold, lambda each: each.options.rates)
-        join = itertools.chain.from_iterable
-        return {
-            "choice_starts": _starts(bounds),
-            "choice_bounds": np.array(list(join(bounds)), np.float64),
-            "choice_ports": _integers(join(gather(Randomized, lambda each: each.ports))),
-            "choice_classes": _integers(join(gather(Randomized, lambda each: each.classes))),
-            "watch_starts": _starts(watched),
-            "watched": _integers(join(watched)),
-            "thresholds": _integers(join(gather(Threshold, lambda each: each.options.thresholds))),
-            "rate_starts": _starts(rates),
-            "rates": np.array(list(join(rates)), np.float64),
-            "burst": _integers(
-                packets or 0 for packets in gather(Threshold, lambda each: each.options.packets)
-            ),
-        }
+    def _objects(self) -> list[Protocol | None]:
+        """A built-in protocol at a node without links has nothing to do."""
+        return [
+            unguarded(each)
+            if each and (each.node.links or isinstance(each, Controller) or not is_built_in(each))
+            else None
+            for each in self.actors
+        ]
 
-    def _state(self) -> dict[str, Any]:
-        nodes, links, classes = (
-            len(self.network.nodes),
-            len(self.network.links),
-            len(self.scenario.traffic.classes),
-        )
-        ports = max(map(len, self.network.outgoing))
-        shapes = {
-            "opening backlog incoming virtual_backlog advertised change hop_counts turns": (nodes, classes),
-            "hop_ports waiting penalty tracking_debt sent imagined": (links, classes),
-            "preference credit lanes pending history": (links, classes),
-            "capacity up totals": (links,),
-            "delivered exit_offsets": (classes,),
-            "supply": (1, classes),
-            "weights": (ports, classes),
-            "scores picks": (ports * classes,),
-            "allowed": (ports,),
-            "offers": (ports * classes + 1, 3),
-        }
-        return {name: np.zeros(shape, np.int64) for names, shape in shapes.items() for name in names.split()}
+    def _view(self, actor: Protocol, number: int, live: bool) -> View:
+        routes = self._routes[self.t.actor_nodes[number]]
+        return view_of(self.t, self.scenario, actor, self.watched[number], routes, live)
+
+    def load(self) -> Loaded:
+        """Compile what is not compiled yet. Raises Uncompilable before the first slot only."""
+        if self._loaded is None:
+            objects = self._objects()
+            try:
+                self._loaded = Loaded(self.t, objects, partial(self._live_views, objects))
+            except Uncompilable as refusal:
+                if not self._has_run:
+                    raise
+                raise InputError(
+                    f"its state has changed, and the compiled engine now {refusal}; use --engine agents"
+                ) from None
+        return self._loaded
+
+    def _live_views(self, objects: list[Protocol | None]) -> list[View | None]:
+        return [self._view(each, n, True) if each else None for n, each in enumerate(objects)]
+
+    def _unload(self) -> None:
+        if self._loaded:
+            self._loaded.heap.write_back()
+            self._loaded = None
 
     def apply(self, change: Change, slot: int) -> None:
-        tables = self.tables
-        tables.up[:] = change.up
-        tables.capacity[:] = tables.up * [link.capacity for link in self.network.links]
-        for node, links in enumerate(self.network.outgoing):
-            if links and change.routes:
-                self._reroute(node, slice(links[0], links[-1] + 1), change.routes.view(node, slot))
+        t, up = self.t, np.array(change.up)
+        t.clock[0] = slot
+        t.capacity[:-1], t.drawn[:-1] = up * change.capacity, up & change.drawn
+        for link in t.delayed[~up[t.delayed]].tolist():
+            self._strand(link, slot)
+        overlay = self.scenario.overlay if isinstance(self.scenario.controller, Controller) else ()
+        for node in range(t.nodes) if t.announcing else ():
+            for peer in range(t.peer_starts[node], t.peer_starts[node + 1]):
+                other = int(t.peer_nodes[peer])
+                among_peers = node in overlay and other in overlay
+                t.peer_reached[peer] = among_peers or bool(linked(self.network, change.up, node, other))
+        if change.routes:
+            self._unload()
+            self._routes = [change.routes.view(node) for node in range(t.nodes)]
+            for number, actor in enumerate(self.actors):
+                if actor:
+                    actor.routes_changed(self._view(actor, number, False))
 
-    def _reroute(self, node: int, links: slice, view: View) -> None:
-        """Lend each object its rows of the tables, let it follow the new routes, and take them back."""
-        tables, protocol = self.tables, self.protocols[node]
-        owners: list[Protocol | Ledger | None] = [protocol, self.ledgers.get(node)]
-        for owner in filter(None, owners):
-            changing = [name for name in _CHANGED_BY_SLOTS if hasattr(owner, name)]
-            for name in changing:
-                setattr(owner, name, getattr(tables, name)[links].tolist())
-            owner.routes_changed(view)
-            for name in (*changing, "penalty", "preference"):
-                if hasattr(owner, name):
-                    getattr(tables, name)[links] = getattr(owner, name)
-        if isinstance(protocol, Forwarder):
-            tables.hop_counts[node] = protocol.hop_counts
-            for k, ports in enumerate(protocol.hop_ports):
-                tables.hop_ports[links][: len(ports), k] = ports
+    def _strand(self, link: int, slot: int) -> None:
+        t = self.t
+        rows, head = t.flight[t.flight_starts[link] :][: t.latency[link]], t.heads[link]
+        lost = rows.sum(axis=0)
+        rows[:] = 0
+        self._stranded[head] += lost
+        t.dropped[head] += lost
+        t.departed[head] += lost.sum()
+        t.exit_offsets += lost * (slot - self._sampled_at)
+
+    def open_slot(self, block: Block) -> CentralView:
+        assert self.central
+        return self.central.report(block)
 
     def advance(self, block: Block) -> int:
-        draws = np.empty((len(self.drawing) or 1, block.slots))
-        for row, protocol in enumerate(self.drawing.values()):
-            protocol.rng.random(out=draws[row])
-        # One memory layout, so that numba compiles one version.
-        arrivals, capacities = np.ascontiguousarray(block.arrivals), np.ascontiguousarray(block.capacities)
-        kernel.run_slots(self.tables, block.start, self._sampled_at, arrivals, capacities, draws)
-        return block.slots
+        loaded, done = self.load(), 0
+        self._has_run = True
+        if not self.central:
+            done = loaded.run(block.start, block.slots, self._sampled_at, block.arrivals, block.capacities)
+        while self.central and done < block.slots:
+            one = self.central.command(block.after(done).first(1), self._sampled_at)
+            done += loaded.run(one.start, 1, self._sampled_at, one.arrivals, one.capacities)
+            if self.faults or self.stopping or self.t.fault[kernel.WHAT] or loaded.is_crowded:
+                break
+        self._note_fault(loaded)
+        if loaded.is_crowded:
+            self._unload()
+        return done
 
-    @cached_property
-    def _most_packets(self) -> int:
-        """The rules multiply a queue by a capacity, by 2¹⁶ or by the packets that tmw-plus remembers."""
-        factor = max(link.capacity for link in self.network.links)
-        if isinstance(self.scenario.controller, TmwPlus):
-            factor *= 2 * MEMORY_SLOTS
-        return 2**62 // max(factor, 2**16)
+    def _note_fault(self, loaded: Loaded) -> None:
+        if self.t.fault[kernel.WHAT] and not self.faults:
+            fault = loaded.fault(self.scenario.document.origin)
+            if isinstance(fault, InputError):
+                raise fault
+            self.faults.append(fault)
+
+    def queues(self, slot: int) -> Counts:
+        return np.array(self.t.backlog)
+
+    def algorithm(self, node: int, tracking: bool, slot: int) -> Protocol | None:
+        self._unload()
+        if tracking:
+            return self.actors[self.t.nodes + self.tracked.index(node)] if node in self.tracked else None
+        return self.actors[node]
 
     def sample(self, slot: int) -> Sample:
-        tables = self.tables
+        t, totals = self.t, (0, 0)
+        if self._has_run and isinstance(self.scenario.controller, Controller):
+            totals = self.load().virtual_totals()
+            self._note_fault(self.load())
         sample = Sample(
-            tables.backlog.sum(axis=0),
-            tables.delivered.copy(),
-            np.zeros_like(tables.delivered),
-            tables.exit_offsets.copy(),
-            int(tables.virtual_backlog.sum()),
-            int(np.abs(tables.tracking_debt).sum()),
+            t.backlog.sum(axis=0) + t.flight.sum(axis=0),
+            t.delivered.copy(),
+            t.drops.sum(axis=(0, 1)) + self._stranded.sum(axis=0),
+            t.exit_offsets.copy(),
+            t.backlog.sum(axis=1),
+            *totals,
         )
-        tables.exit_offsets[:], self._sampled_at = 0, slot
-        if int(sample.backlog.sum()) + sample.virtual_backlog + sample.tracking_debt > self._most_packets:
-            raise InputError(
-                f"{self.scenario.document.origin}: by slot {slot:,} the queues hold too many packets for the "
-                "compiled engine's 64-bit arithmetic; use fewer slots, or --engine agents"
-            )
+        t.exit_offsets[:], self._sampled_at = 0, slot
         return sample
 
     def lanes(self) -> tuple[Counts, Counts | None]:
-        return self.tables.sent.copy(), self.tables.imagined.copy() if self.ledgers else None
+        tracking = self.scenario.overlay and getattr(self.scenario.controller, "tracks", False)
+        return self.t.sent.copy(), self.t.imagined.copy() if tracking else None
+
+    def drops(self) -> Mapping[tuple[int, int, str], int]:
+        full, refused = self.t.drops[kernel.FULL], self.t.drops[kernel.REFUSED]
+        return {
+            (node, k, cause): int(table[node, k])
+            for cause, table in ((BUFFER_FULL, full), (NOT_ADMITTED, refused), (LINK_DOWN, self._stranded))
+            for node, k in np.argwhere(table).tolist()
+        }

@@ -1,48 +1,68 @@
-"""One run, from a checked scenario to a result, on either engine."""
+"""A run that can be stepped, looked into, changed and copied, on either engine."""
 
+import bisect
+import copy
+import dataclasses
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any, Self
 
+import numpy as np
+
+from emulator.compiler import Uncompilable
 from emulator.engines.agents import AgentEngine
 from emulator.engines.engine import Engine
-from emulator.engines.inputs import Inputs
-from emulator.engines.learning import start_learner
-from emulator.engines.timeline import Timeline
+from emulator.engines.inputs import Block, Inputs, varying_links
+from emulator.engines.timeline import Change, Timeline
 from emulator.results.recorder import Recorder
 from emulator.results.result import Result
 from emulator.results.summary import summarise
+from emulator.scenario.events import resolve_events
 from emulator.scenario.model import Scenario
-from emulator.scenario.schema import ChannelSettings
+from emulator.scenario.overrides import plain_tables
+from emulator.scenario.schema import ChannelSettings, EventSettings
 from nodes.world import Tracer
-from protocols.overlay.tucrl.controller import Tucrl
-from protocols.registry import is_built_in, label
-from topologies.errors import InputError, unknown
+from protocols.central import CentralController, CentralView
+from protocols.contract import Protocol
+from protocols.guard import unguarded
+from protocols.validation import validate
+from topologies.errors import InputError, PluginError, at, unknown
 
 ENGINES = ("agents", "compiled")
 Progress = Callable[[int, int], None]
 """Told how much is done, and how much there is."""
 
 
-def why_not_compiled(scenario: Scenario, traced: bool = False) -> str | None:
-    routers = filter(None, map(scenario.router, range(len(scenario.nodes))))
-    if plugins := [router.protocol for router in routers if not is_built_in(router.protocol)]:
-        return f"cannot run the Python plug-in {label(plugins[0])}"
-    if isinstance(scenario.controller, Tucrl):
-        return "cannot run tucrl, which plans between slots"
+def _why_agents_only(scenario: Scenario, traced: bool) -> str | None:
     if traced:
         return "sends no messages, so it has nothing to trace"
     if scenario.settings.channel != ChannelSettings():
         return "sends no messages, so it cannot apply the faults in [channel]"
     if any(len(event.nodes) == 1 for event in scenario.events):
-        return "has no agents that could fail or take over, so it runs link events only"
+        return "has no agents that could fail or take over, so of the failures it runs link events only"
+    return None
+
+
+def why_not_compiled(scenario: Scenario, traced: bool = False) -> str | None:
+    """Finishes the sentence "The compiled engine ...". To find out, it compiles the scenario's classes."""
+    if reason := _why_agents_only(scenario, traced):
+        return reason
+    from emulator.engines.compiled import CompiledEngine
+
+    trial = CompiledEngine(scenario)
+    trial.apply(Timeline(scenario).change_at(0), 0)
+    try:
+        trial.load()
+    except Uncompilable as refusal:
+        return str(refusal)
     return None
 
 
 def check_engine(scenario: Scenario, engine: str, traced: bool = False) -> None:
     if engine not in ENGINES:
         raise InputError(unknown("engine", engine, ENGINES))
-    if engine == "compiled" and (reason := why_not_compiled(scenario, traced)):
+    if engine == "compiled" and (reason := _why_agents_only(scenario, traced)):
         raise InputError(f"{scenario.document.origin}: the compiled engine {reason}; use --engine agents")
 
 
@@ -58,38 +78,163 @@ def _rare_collections() -> Iterator[None]:
 
 
 class Emulation:
+    """A run of a checked scenario that touches no files. `emulator.running` adds traces and folders to it."""
+
     def __init__(self, scenario: Scenario, engine: str = "agents", tracer: Tracer | None = None) -> None:
         check_engine(scenario, engine, tracer is not None)
-        self.scenario, self.timeline, self.learner = scenario, Timeline(scenario), start_learner(scenario)
+        self.scenario, self._timeline, self._inputs = scenario, Timeline(scenario), Inputs(scenario)
+        self._slot, self._changed_at = 0, -1
+        self._notes: list[str] = []
+        self._varying = np.array(varying_links(scenario), np.int64)
         self.engine: Engine
         if engine == "compiled":
             from emulator.engines.compiled import CompiledEngine
 
             self.engine = CompiledEngine(scenario)
         else:
-            self.engine = AgentEngine(scenario, self.timeline, tracer, self.learner)
+            self.engine = AgentEngine(scenario, self._timeline, tracer)
+        self._recorder = Recorder(scenario, self.engine)
+        self._list_stops()
 
-    @_rare_collections()
+    @property
+    def slot(self) -> int:
+        """The slot that runs next, and so the number of slots that have run."""
+        return self._slot
+
+    @property
+    def slots(self) -> int:
+        """The run's full length."""
+        return self.scenario.settings.slots
+
+    @property
+    def queues(self) -> dict[str, dict[str, int]]:
+        """The packets that wait, by node and flow. Packets in flight are at no node."""
+        names = self._recorder.names
+        rows = zip(self.scenario.nodes, self.engine.queues(self._slot).tolist(), strict=True)
+        return {node: dict(zip(names, row, strict=True)) for node, row in rows}
+
+    def protocol(self, node: str | int, tracking: bool = False) -> Protocol | CentralController | None:
+        """The object that decides for a node, or with `tracking` the controller's copy that tracks it.
+
+        Ask again after stepping: on the compiled engine, asking brings its attributes up to date.
+        """
+        number = self.scenario.network.node(str(node))
+        if self.engine.supervisor and number in self.scenario.overlay and not tracking:
+            return self.engine.supervisor.controller
+        found = self.engine.algorithm(number, tracking, self._slot)
+        return found and unguarded(found)
+
+    def inject(self, event: Mapping[str, Any] | None = None, /, **keys: Any) -> None:
+        """Add an event, given by the keys of [[events]]. Without `slot`, it happens in the next slot."""
+        first, scenario = max(self._slot, self._changed_at + 1), self.scenario
+        with at("inject"):
+            entry = validate(EventSettings, plain_tables({"slot": first, **(event or {}), **keys}))
+            if entry.slot < first:
+                raise InputError(f"slot {entry.slot} has begun already; the next is {first}")
+            (added,) = resolve_events(scenario, [entry])
+        settings = scenario.settings.model_copy(update={"events": [*scenario.settings.events, entry]})
+        events = sorted([*scenario.events, added], key=lambda each: each.slot)
+        scenario = dataclasses.replace(scenario, settings=settings, events=events)
+        check_engine(scenario, self.engine.name)
+        self.scenario, self._timeline = scenario, Timeline(scenario)
+        self.engine.replan(self._timeline)
+        if added.flow is not None:
+            self._inputs.replan(scenario, added.flow)
+        self._list_stops()
+
+    def step(self, slots: int = 1) -> int:
+        """Run some slots, but not past the scenario's last. Gives how many ran.
+
+        After a plug-in's fault, the PluginError carries the partial result as its attribute `result`.
+        """
+        if not isinstance(slots, int | np.integer) or slots < 0:
+            raise InputError(f"step takes a whole number of slots, not {slots!r}")
+        if slots and self._slot == self.slots:
+            raise InputError(f"all {self.slots:,} slots have run; give a larger `slots` to go on for longer")
+        start = self._slot
+        self._advance(min(start + int(slots), self.slots), None)
+        return self._slot - start
+
     def run(self, progress: Progress | None = None) -> Result:
-        """Ends early, with a partial result, if the engine is told to stop or a plug-in fails."""
-        engine, timeline, settings = self.engine, self.timeline, self.scenario.settings
-        inputs, recorder = Inputs(self.scenario), Recorder(self.scenario, engine)
-        stops = iter(sorted({*recorder.points, *timeline.slots, settings.warmup}))
-        slot, stop = 0, next(stops)
-        while slot < settings.slots:
-            if slot == settings.warmup:
-                recorder.end_warmup(slot)
-            if slot in timeline.slots:
-                engine.apply(timeline.change_at(slot), slot)
-            if slot == stop:
-                stop = next(stops)
-            block = inputs.take(stop - slot)
-            block = block.first(engine.advance(block))
-            recorder.count(block)
-            slot += block.slots
-            if progress:
-                progress(slot, settings.slots)
-            if engine.fault or engine.stopping:
-                break
-        recorder.add_point(slot)
-        return summarise(self.scenario, recorder, self.learner.summary() if self.learner else None)
+        """Run the remaining slots, and give the result."""
+        self._advance(self.slots, progress)
+        return self.result()
+
+    def result(self) -> Result:
+        """The figures so far, `partial` until the last slot has run. Asking changes no later count."""
+        if not self._slot:
+            raise InputError("no slot has run yet, so there is no result; call step() first")
+        recorder, supervisor = self._recorder.so_far(self._slot), self.engine.supervisor
+        central = supervisor.controller if supervisor else None
+        return summarise(self.scenario, recorder, central, self._notes, failed=bool(self.engine.fault))
+
+    def copy(self) -> Self:
+        """An emulation that goes on from here by itself, with the same random numbers."""
+        try:
+            return copy.deepcopy(self, self._never_changed())
+        except TypeError as error:
+            raise PluginError(f"a plug-in holds something that cannot be copied: {error}") from error
+
+    def central_view(self) -> CentralView:
+        """Begin the next slot, and give what the central controller will be shown in it."""
+        self._prepare()
+        return self.engine.open_slot(self._inputs.peek(1))
+
+    def _never_changed(self) -> dict[int, Any]:
+        scenarios = {self.scenario, self.engine.scenario}
+        parts = [part for each in scenarios for part in (each, each.overview, *each.overview.nodes.values())]
+        return {
+            id(part): part for part in (*parts, self.scenario.network, self.scenario.traffic, self._timeline)
+        }
+
+    def _list_stops(self) -> None:
+        self._stops = sorted({*self._recorder.points, *self._timeline.slots, self.scenario.settings.warmup})
+
+    def _prepare(self) -> None:
+        """Do, once, what is due before the next slot."""
+        slot = self._slot
+        if slot == self._changed_at:
+            return
+        self._changed_at = slot
+        if slot == self.scenario.settings.warmup:
+            self._recorder.end_warmup(slot)
+        if slot in self._timeline.slots:
+            change = self._timeline.change_at(slot)
+            self._drawn = np.array(change.drawn)[self._varying]
+            self._fixed = np.array(change.capacity) * ~np.array(change.drawn)
+            self.engine.apply(change, slot)
+            if not slot:
+                self._compile(change)
+
+    def _compile(self, change: Change) -> None:
+        try:
+            self.engine.load()
+        except Uncompilable as refusal:
+            self._notes.append(f"the compiled engine {refusal}; the run used the agents")
+            self.engine = self._recorder.engine = AgentEngine(self.scenario, self._timeline, None)
+            self.engine.apply(change, 0)
+
+    def _advance(self, end: int, progress: Progress | None) -> None:
+        self._raise_fault()
+        with _rare_collections():
+            while self._slot < end and not (self._slot and self.engine.stopping):
+                self._prepare()
+                stop = min(end, self._stops[bisect.bisect_right(self._stops, self._slot)])
+                block = self._inputs.take(self.engine.advance(self._inputs.peek(stop - self._slot)))
+                self._recorder.count(block.start, block.arrivals, self._capacity(block))
+                self._slot += block.slots
+                if progress:
+                    progress(self._slot, self.slots)
+                self._raise_fault()
+
+    def _capacity(self, block: Block) -> Any:
+        """What each link could have carried, had it not failed."""
+        capacity = self._fixed * block.slots
+        if len(self._varying):
+            capacity[self._varying] += block.capacities.sum(axis=1) * self._drawn
+        return capacity
+
+    def _raise_fault(self) -> None:
+        if self._slot and (fault := self.engine.fault):
+            vars(fault)["result"] = self.result()
+            raise fault

@@ -1,47 +1,102 @@
-"""What the run loop asks of an engine."""
+"""What the run loop asks of an engine, and how either engine starts a scenario's algorithms."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
 
-from emulator.engines.inputs import Block
-from emulator.engines.timeline import Change
+from emulator.engines.inputs import Block, stream
+from emulator.engines.timeline import Change, Timeline
+from emulator.files import intact, read_versioned
+from emulator.results.instruments import Instruments
 from emulator.scenario.arrivals import Counts
-from topologies.errors import PluginError
+from emulator.scenario.model import Router, Scenario
+from protocols.central import CentralController, CentralView
+from protocols.contract import Protocol
+from protocols.control import Controller
+from protocols.guard import overrides
+from protocols.registry import instantiate, instantiate_central, instantiate_controller
+from protocols.supervision import Supervisor
+from topologies.errors import PluginError, at
+from topologies.paths import nearest
 
 
-class Sample(NamedTuple):
-    """The state between two slots. Counts are by class, since the first slot."""
+class Engine(Instruments):
+    """Engines know three roles, `Protocol`, `Controller` and `CentralController`, and no algorithm."""
 
-    backlog: Counts
-    delivered: Counts
-    dropped: Counts
-    exit_offsets: Counts  # over packets that left since the last sample: slots from that sample to the exit
-    virtual_backlog: int  # Σ X
-    tracking_debt: int  # Σ |Y|
-
-
-class Engine:
-    name: str
-    fault: PluginError | None = None
     stopping = False  # set from a signal handler: end `advance` early if that is cheap
+
+    def __init__(self, scenario: Scenario, faults: list[PluginError]) -> None:
+        self.scenario, self.network, self.faults = scenario, scenario.network, faults
+        self.supervisor: Supervisor | None = None
+        if isinstance(scenario.controller, CentralController):
+            self.supervisor = Supervisor(_start_central(scenario, scenario.controller), faults)
+
+    @property
+    def fault(self) -> PluginError | None:
+        return self.faults[0] if self.faults else None
+
+    def load(self) -> object:
+        """Called once the first routes are known. An engine that compiles may raise Uncompilable."""
+        return None
+
+    def replan(self, timeline: Timeline) -> None:
+        """Called when an event has been added."""
 
     def apply(self, change: Change, slot: int) -> None:
         raise NotImplementedError
 
+    def open_slot(self, block: Block) -> CentralView:
+        """Run the block's first slot up to where the central controller decides, and give its view."""
+        raise NotImplementedError
+
     def advance(self, block: Block) -> int:
-        """Run the block's slots. Returns how many ran, which is fewer after a fault or a stop."""
+        """Run the block's slots. Returns how many ran, which may be fewer."""
         raise NotImplementedError
 
-    def sample(self, slot: int) -> Sample:
+    def queues(self, slot: int) -> Counts:
+        """The backlog by node and class, between two slots."""
         raise NotImplementedError
 
-    def lanes(self) -> tuple[Counts, Counts | None]:
-        """Packets sent by link and class, and those imagined at tracked nodes (None without TMW)."""
+    def algorithm(self, node: int, tracking: bool, slot: int) -> Protocol | None:
+        """The object that decides for a node, or with `tracking` the controller's copy that tracks it."""
         raise NotImplementedError
 
-    def take_ages(self) -> list[Mapping[int, int]] | None:
-        """By class, the delivered packets of each age since the last call. None if ages are not kept."""
-        return None
 
-    def messages(self) -> dict[str, Any]:
-        return dict.fromkeys(("sent", "lost", "bytes", "by_kind"))
+def booter(
+    scenario: Scenario, router: Router, node: int, faults: list[PluginError]
+) -> Callable[[], Protocol]:
+    """Gives freshly started copies of a node's protocol, which carry on one stream of random numbers."""
+    name = scenario.nodes[node]
+    rng = stream(scenario.settings.seed, "node", name)
+    return partial(instantiate, router.protocol, scenario.overview.nodes[name], rng, faults)
+
+
+def start_controller(scenario: Scenario, faults: list[PluginError], node: int) -> Controller:
+    assert isinstance(scenario.controller, Controller)
+    name = scenario.nodes[node]
+    rng = stream(scenario.settings.seed, "node" if node in scenario.overlay else "tracker", name)
+    return instantiate_controller(scenario.controller, scenario.overview, name, rng, faults)
+
+
+def trackers(scenario: Scenario, dead: set[int]) -> dict[int, int]:
+    """For each node that has a copy of the controller, the overlay node that runs it."""
+    if not isinstance(scenario.controller, Controller):
+        return {}
+    living = sorted(scenario.overlay - dead)
+    if not scenario.controller.tracks:
+        return {node: node for node in living}
+    return {node: owner for node, owner in nearest(scenario.network, living).items() if node not in dead}
+
+
+def _start_central(scenario: Scenario, template: CentralController) -> CentralController:
+    with at(scenario.document.origin):
+        controller = instantiate_central(
+            template, scenario.overview, stream(scenario.settings.seed, "central")
+        )
+    if overrides(controller, CentralController, "load_model") and (
+        model := getattr(controller.options, "model", None)
+    ):
+        path = scenario.document.folder / model
+        document = read_versioned(path, controller.model_format)
+        with intact(path), at(path):
+            controller.load_model(document)
+    return controller

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.scenario.arrivals import Counts
+from emulator.scenario.arrivals import Counts, Rate, Source
 from emulator.scenario.model import Scenario
 
 
@@ -25,6 +25,9 @@ class Block(NamedTuple):
     def first(self, slots: int) -> "Block":
         return Block(self.start, self.arrivals[:, :slots], self.capacities[:, :slots])
 
+    def after(self, slots: int) -> "Block":
+        return Block(self.start + slots, self.arrivals[:, slots:], self.capacities[:, slots:])
+
     @property
     def slots(self) -> int:
         return int(self.arrivals.shape[1])
@@ -34,13 +37,22 @@ def varying_links(scenario: Scenario) -> list[int]:
     return [number for number, link in enumerate(scenario.network.links) if link.varies]
 
 
+def _rate_changes(scenario: Scenario) -> dict[int, tuple[list[int], list[float]]]:
+    """By flow: the slots of its events, and their rates."""
+    changes: dict[int, tuple[list[int], list[float]]] = {}
+    for event in scenario.events:
+        if event.flow is not None and event.rate is not None:
+            slots, rates = changes.setdefault(event.flow, ([], []))
+            slots.append(event.slot)
+            rates.append(event.rate)
+    return changes
+
+
 class Inputs:
     def __init__(self, scenario: Scenario) -> None:
-        seed, load = scenario.settings.seed, scenario.settings.load
-        self._sources = [
-            arrivals.source(flow.rate_at(load), stream(seed, "flow", flow.name))
-            for flow, arrivals in zip(scenario.traffic.flows, scenario.arrivals, strict=True)
-        ]
+        self.scenario, seed = scenario, scenario.settings.seed
+        self._sources = [self._source(flow) for flow in range(len(scenario.arrivals))]
+        self._changes = _rate_changes(scenario)
         links = [scenario.network.links[number] for number in varying_links(scenario)]
         self._links = [
             (
@@ -55,19 +67,50 @@ class Inputs:
         self._length = max(64, min(512, 2**22 // rows), min(8192, 2**19 // rows))
         self._ahead = self._draw(0)
 
-    def take(self, most: int) -> Block:
+    def peek(self, most: int) -> Block:
         """The next slots: at least one and at most `most`."""
         if not self._ahead.slots:
             self._ahead = self._draw(self._ahead.start)
-        start, arrivals, capacities = ahead = self._ahead
-        block = ahead.first(most)
-        self._ahead = Block(start + block.slots, arrivals[:, most:], capacities[:, most:])
+        return self._ahead.first(most)
+
+    def take(self, most: int) -> Block:
+        block = self.peek(most)
+        self._ahead = self._ahead.after(block.slots)
         return block
+
+    def replan(self, scenario: Scenario, flow: int) -> None:
+        """Draw a flow again from its first slot, as if its new event had been in the scenario all along."""
+        self.scenario, self._changes = scenario, _rate_changes(scenario)
+        source = self._sources[flow] = self._source(flow)
+        ahead = self._ahead
+        for start in range(0, ahead.start + ahead.slots, self._length):
+            counts = source(start, start + self._length, self._rate(flow, start))
+        ahead.arrivals[flow] = counts[self._length - ahead.slots :]
+
+    def _source(self, flow: int) -> Source:
+        scenario = self.scenario
+        return scenario.arrivals[flow].source(
+            stream(scenario.settings.seed, "flow", scenario.traffic.flows[flow].name)
+        )
+
+    def _rate(self, number: int, start: int) -> Rate:
+        """A flow's rate in the block from `start`. An event's rate replaces the matrices' too."""
+        traffic, end = self.scenario.traffic, start + self._length
+        flow, sequence = traffic.flows[number], traffic.sequence
+        rate: Rate = flow.rate
+        if sequence:
+            matrices = np.arange(start, end) // sequence.slots_per_matrix % len(sequence.rates)
+            rate = sequence.rates[matrices, number]
+        if number in self._changes and self._changes[number][0][0] < end:
+            slots, rates = self._changes[number]
+            past = np.searchsorted(slots, np.arange(start, end), side="right")
+            rate = np.where(past, np.array(rates)[past - 1], rate)
+        return rate * self.scenario.settings.load if flow.scaled else rate
 
     def _draw(self, start: int) -> Block:
         arrivals, end = np.empty((len(self._sources), self._length), np.int64), start + self._length
         for flow, source in enumerate(self._sources):
-            arrivals[flow] = source(start, end)
+            arrivals[flow] = source(start, end, self._rate(flow, start))
         capacities = np.empty((len(self._links), self._length), np.int64)
         for row, (values, bounds, rng) in zip(capacities, self._links, strict=True):
             row[:] = values[np.searchsorted(bounds, rng.random(self._length), side="right")]

@@ -1,278 +1,356 @@
-"""The slot loop of the compiled engine. Every decision in it is a rule that the agents call too."""
+"""The compiled engine's slot loop. It holds the network, queues and counters, and calls out for decisions.
 
-import hashlib
-import inspect
-from collections.abc import Callable
-from typing import Any, NamedTuple
+An *actor* is one compiled object: a node's protocol or controller, or a controller's copy that tracks a node.
+The first actors are the nodes' own, in the nodes' order.
+"""
 
-from numba import njit
-from numba.extending import overload, register_jitable
+from types import SimpleNamespace
+from typing import Any
 
-from protocols.overlay.plus_rules import book, deal, fill, restock, weigh
-from protocols.overlay.tmw import advance_virtual
-from protocols.rules import RULES, Array, put
-from protocols.underlay.backpressure import max_weight
-from protocols.underlay.forwarding import forward
-from protocols.underlay.randomized import serve_at_random
-from protocols.underlay.threshold import throttle
+from numba import int64, njit
+from numba.core import callconv, types
+from numba.extending import intrinsic
 
-FORWARD, RANDOMIZED, BACKPRESSURE, THRESHOLD, CONTROLLED = range(5)  # what a node runs
-UNTRACKED, TMW, TMW_PLUS = range(3)  # how its virtual queues are kept
+from emulator.compiler.memory import ADDRESS, WORD, Object, object_at
+from emulator.compiler.programs import ARGUMENTS, own_digest
+from emulator.compiler.stores import END, FREE, ROW_WORDS, ROWS, SITE
+from emulator.compiler.translate import ADMIT, ANNOUNCE, DECIDE, PREPARE, RECEIVE, SETTLE, TOTALS
+from protocols.jit import cached_jit
 
-# Nothing here allocates, and counting references to array slices would cost more than the rules do.
-_OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "forceinline": True}
-_inlined = register_jitable(**_OPTIONS)
-for _rule in RULES:
-    _inlined(_rule)
+SPARE_WORDS = 2**22  # for lists that compiled code makes and keeps
+RAISED, INFEASIBLE, BAD_ADMISSION, BAD_RECEIVER, BAD_ADVERT = range(1, 6)
+FULL, REFUSED = range(2)  # the causes of drops, in `drops`
+# The words of `fault`, which describes the first one. An infeasible offer follows them.
+WHAT, ACTOR, HOOK, WHERE, DETAIL, LIMIT, OFFER = range(7)
+
+_SIZES = """nodes classes links actors one_link first_late varying_links delayed_links poll
+watching announcing transferring buffered advert_length"""
+_ARRAYS = (
+    "control output fault clock counted",
+    "entries states views hooks actor_nodes advert_fields",  # by actor
+    "order link_starts flow_starts peer_starts order_starts buffers departed",  # by node
+    "heads capacity shown_capacity room drawn varying latency flight_starts delayed",  # by link
+    "flow_numbers flow_classes peer_names peer_nodes peer_reached orders",  # from the starts above
+    "destinations delivered exit_offsets",  # by class
+    "backlog incoming opening arrived dropped drops transferred received adverts",  # by node and class
+    "read_backlog read_arrived read_dropped",  # the same, as of the last reading
+    "sent read_sent imagined flight",  # by link and class
+)
+_FIELDS = [(name, "int") for name in _SIZES.split()] + [
+    (name, "pointer") for name in " ".join(_ARRAYS).split()
+]
+KIND = ("object", "Tables", True, tuple(_FIELDS))
+_TABLES = Object(KIND)
+_OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_step: Any = njit(no_cpython_wrapper=True, **_OPTIONS)
+_inlined: Any = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-@overload(put, jit_options=_OPTIONS)
-def _put(offers, offer):  # type: ignore[no-untyped-def]
-    """Compiled offers are the rows of an array, from row 1; row 0 holds their count."""
+@intrinsic
+def _enter(typing: Any, entry: Any, arguments: Any) -> Any:
+    """Call a program. Gives its result, and the address of the exception that it raised or else 0."""
 
-    def append(offers, offer):  # type: ignore[no-untyped-def]
-        offers[0, 0] = row = offers[0, 0] + 1
-        offers[row, 0], offers[row, 1], offers[row, 2] = offer
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function_type = context.call_conv.get_function_type(int64, ARGUMENTS)
+        function = builder.inttoptr(values[0], function_type.as_pointer())
+        parts = [builder.extract_value(values[1], index) for index in range(len(ARGUMENTS))]
+        status, result = context.call_conv.call_function(builder, function, int64, ARGUMENTS, parts)
+        raised = builder.select(status.is_error, builder.ptrtoint(status.excinfoptr, WORD), WORD(0))
+        return context.make_tuple(builder, signature.return_type, [result, raised])
 
-    return append
+    return types.UniTuple(int64, 2)(int64, types.UniTuple(int64, len(ARGUMENTS))), build
 
 
-class Tables(NamedTuple):
-    """The whole network. A node's links, choices, watches and rates run from its start to the next node's."""
+@intrinsic
+def _raise_again(typing: Any, raised: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        info = builder.inttoptr(values[0], callconv.excinfo_ptr_t)
+        with builder.if_then(builder.icmp_unsigned("!=", values[0], WORD(0))):
+            status = SimpleNamespace(code=callconv.RETCODE_USEREXC, excinfoptr=info)
+            context.call_conv.return_status_propagate(builder, status)
+        return context.get_dummy_value()
 
-    one_link: bool
-    watching: bool  # whether any node reads another's queues
-    any_tracked: bool
-    order: Array  # the nodes that have links: store-and-forward ones, then cut-through ones
-    first_late: int  # where the cut-through ones start
-    kinds: Array  # by node
-    tracking: Array
-    memory: Array
-    link_starts: Array
-    heads: Array  # by link
-    capacity: Array
-    up: Array
-    varying: Array  # link numbers
-    flow_nodes: Array
-    flow_classes: Array
-    absorbed: Array  # by node and class, like the next few
-    opening: Array  # the backlog at the start of the slot
-    backlog: Array
-    incoming: Array
-    virtual_backlog: Array
-    advertised: Array
-    change: Array
-    hop_counts: Array
-    turns: Array
-    cells_absorbed: Array  # flat views of the above: one long loop is much faster than many short ones
-    cells_opening: Array
-    cells_backlog: Array
-    cells_incoming: Array
-    cells_virtual_backlog: Array
-    cells_change: Array
-    hop_ports: Array  # by link and class, like the next few
-    waiting: Array
-    penalty: Array
-    tracking_debt: Array
-    preference: Array
-    credit: Array
-    lanes: Array
-    pending: Array
-    history: Array
-    sent: Array
-    imagined: Array
-    totals: Array  # by link
-    draw_rows: Array  # by node: its row of the random draws
-    choice_starts: Array
-    choice_bounds: Array
-    choice_ports: Array
-    choice_classes: Array
-    watch_starts: Array
-    watched: Array
-    thresholds: Array
-    rate_starts: Array
-    rates: Array
-    burst: Array
-    delivered: Array  # by class
-    exit_offsets: Array
-    weights: Array  # scratch space, from here on
-    scores: Array
-    picks: Array
-    supply: Array
-    allowed: Array
-    offers: Array
+    return types.none(int64), build
+
+
+@intrinsic
+def _words_at(typing: Any, address: Any) -> Any:
+    return types.CPointer(int64)(int64), lambda _, builder, __, values: builder.inttoptr(values[0], ADDRESS)
+
+
+@intrinsic
+def _address_of(typing: Any, words: Any) -> Any:
+    return int64(words), lambda _, builder, __, values: builder.ptrtoint(values[0], WORD)
 
 
 @_inlined
-def _prepare(t: Tables, node: int, slot: int) -> None:
-    first, end, own = t.link_starts[node], t.link_starts[node + 1], t.virtual_backlog[node]
-    if t.kinds[node] == CONTROLLED:
-        restock(t.advertised[node:], own)
+def _note_fault(t: Any, what: int, actor: int, hook: int, where: int, detail: int, limit: int) -> None:
+    fault = t.fault
+    if not fault[WHAT]:
+        fault[WHAT], fault[ACTOR], fault[HOOK] = what, actor, hook
+        fault[WHERE], fault[DETAIL], fault[LIMIT] = where, detail, limit
+
+
+@_inlined
+def _call(t: Any, actor: int, hook: int, first: int, second: int) -> int:
+    """A call that raises gives no rows, and `second` as its result, so the slot can end in good order."""
+    control = t.control
+    rows = control[ROWS]
+    result, raised = _enter(
+        t.entries[actor], (hook, _address_of(control), t.states[actor], t.views[actor], first, second)
+    )
+    if raised:
+        _note_fault(t, RAISED, actor, hook, control[SITE], raised, 0)
+        control[ROWS] = rows
+        return second
+    return int(result)
+
+
+@_inlined
+def _copy(target: Any, source: Any, start: int, end: int) -> None:
+    for cell in range(start, end):
+        target[cell] = source[cell]
+
+
+@_inlined
+def _offers(t: Any, actor: int, node: int) -> int:
+    """Ask an actor to decide. Gives the number of rows in `output`, which is 0 if they are infeasible."""
+    control, output, room = t.control, t.output, t.room
+    control[ROWS] = 0
+    _call(t, actor, int64(DECIDE), int64(0), int64(0))
+    rows, first = control[ROWS], t.link_starts[node]
+    ports, used = t.link_starts[node + 1] - first, -1
+    for link in range(first, first + ports if rows else first):
+        room[link] = t.capacity[link]
+    for row in range(0, rows * ROW_WORDS, ROW_WORDS):
+        port, k, packets = output[row], output[row + 1], output[row + 2]
+        fits = 0 <= port < ports and 0 <= k < t.classes and 0 <= packets <= room[first + port]
+        if not fits or (packets and t.one_link and used >= 0 and used != port):
+            if not t.fault[WHAT]:  # keep the offer, and what went before it on its link, for the message
+                taken = t.capacity[first + port] - room[first + port] if 0 <= port < ports else 0
+                t.fault[OFFER], t.fault[OFFER + 1], t.fault[OFFER + 2] = port, k, packets
+                _note_fault(t, INFEASIBLE, actor, DECIDE, output[row + 3], used, taken)
+            return 0
+        room[first + port] -= packets
+        used = port if packets else used
+    return int(rows)
+
+
+@_inlined
+def _land(t: Any, node: int, k: int, packets: int, offset: int) -> None:
+    if t.destinations[k] == node:
+        t.delivered[k] += packets
+        t.exit_offsets[k] += packets * offset
+        t.departed[node] += packets
     else:
-        debt, lanes, pending = t.tracking_debt[first:end], t.lanes[first:end], t.pending[first:end]
-        deal(
-            slot,
-            own,
-            debt,
-            lanes,
-            pending,
-            t.history[first:end],
-            t.memory[node],
-            t.scores,
-            t.advertised[node],
-        )
+        t.incoming[node * t.classes + k] += packets
 
 
 @_inlined
-def _imagine(t: Tables, node: int, first: int, end: int) -> None:
-    """Take the node's virtual step, and leave it in the offers."""
-    offers, own = t.offers, t.virtual_backlog[node]
-    heads, debt, capacity = t.heads[first:end], t.tracking_debt[first:end], t.capacity[first:end]
-    offers[0, 0] = 0
-    if t.tracking[node] == TMW:
-        max_weight(
-            own,
-            t.virtual_backlog,
-            heads,
-            debt,
-            capacity,
-            t.one_link,
-            False,
-            t.weights,
-            t.scores,
-            t.picks,
-            offers,
-        )
-    else:
-        per_link = t.kinds[node] != CONTROLLED
-        if not per_link:
-            restock(t.supply, own)
-        supply = t.lanes[first:end] if per_link else t.supply
-        weigh(supply, per_link, t.advertised, heads, debt, t.preference[first:end], t.weights)
-        fill(t.weights, supply, per_link, capacity, t.one_link, t.scores, t.picks, offers)
-    for row in range(1, offers[0, 0] + 1):
-        port, k, packets = offers[row, 0], offers[row, 1], offers[row, 2]
-        t.change[node, k] -= packets
-        t.change[heads[port], k] += packets
-        if t.kinds[node] != CONTROLLED:
-            debt[port, k] += packets
-            t.imagined[first + port, k] += packets
+def _drop(t: Any, node: int, k: int, packets: int, cause: int, offset: int) -> None:
+    t.drops[(cause * t.nodes + node) * t.classes + k] += packets
+    t.exit_offsets[k] += packets * offset
 
 
 @_inlined
-def _decide(t: Tables, node: int, slot: int, draw: float) -> None:
-    first, end = t.link_starts[node], t.link_starts[node + 1]
-    kind, own, capacity, offers = t.kinds[node], t.backlog[node], t.capacity[first:end], t.offers
-    if t.tracking[node] != UNTRACKED:
-        _imagine(t, node, first, end)
-    if kind == CONTROLLED:
-        if t.tracking[node] == TMW_PLUS:
-            credit = t.credit[first:end]
-            book(offers[1 : offers[0, 0] + 1], 1, credit)
-            offers[0, 0] = 0
-            restock(t.supply, own)
-            fill(credit, t.supply, False, capacity, t.one_link, t.scores, t.picks, offers)
-            book(offers[1 : offers[0, 0] + 1], -1, credit)
-        return
-    offers[0, 0] = 0
-    if kind == BACKPRESSURE:
-        heads, penalty = t.heads[first:end], t.penalty[first:end]
-        max_weight(
-            own, t.opening, heads, penalty, capacity, t.one_link, True, t.weights, t.scores, t.picks, offers
-        )
-    elif kind == RANDOMIZED:
-        low, high = t.choice_starts[node], t.choice_starts[node + 1]
-        bounds, ports, classes = (
-            t.choice_bounds[low:high],
-            t.choice_ports[low:high],
-            t.choice_classes[low:high],
-        )
-        serve_at_random(slot, own, capacity, bounds, ports, classes, draw, t.supply[0], offers)
-    else:
-        if kind == THRESHOLD:
-            low, high = t.watch_starts[node], t.watch_starts[node + 1]
-            watched, thresholds, rates = (
-                t.watched[low:high],
-                t.thresholds[low:high],
-                t.rates[t.rate_starts[node] :],
-            )
-            throttle(
-                node, own, t.opening, watched, thresholds, rates, t.burst[node], draw, capacity, t.allowed
-            )
-            capacity = t.allowed[: end - first]
-        hop_ports, waiting, totals = t.hop_ports[first:end].T, t.waiting[first:end], t.totals[first:end]
-        forward(
-            slot,
-            own,
-            capacity,
-            t.one_link,
-            t.hop_counts[node],
-            hop_ports,
-            waiting,
-            totals,
-            t.turns[node],
-            offers,
-        )
-
-
-@_inlined
-def _transmit(t: Tables, node: int, offset: int) -> None:
-    offers = t.offers
-    for row in range(1, offers[0, 0] + 1):
-        link, k = t.link_starts[node] + offers[row, 0], offers[row, 1]
-        packets = min(offers[row, 2], t.backlog[node, k])
-        t.backlog[node, k] -= packets
-        t.sent[link, k] += packets
-        if t.tracking[node] != UNTRACKED and t.kinds[node] != CONTROLLED:
-            t.tracking_debt[link, k] -= packets
-        if t.absorbed[t.heads[link], k]:
-            t.delivered[k] += packets
-            t.exit_offsets[k] += packets * offset
+def _transmit(t: Any, node: int, offers: Any, first_row: int, end_row: int, slot: int, offset: int) -> None:
+    backlog, classes, first = t.backlog, t.classes, t.link_starts[node]
+    for row in range(first_row * ROW_WORDS, end_row * ROW_WORDS, ROW_WORDS):
+        link, k = first + offers[row], offers[row + 1]
+        packets = min(offers[row + 2], backlog[node * classes + k])
+        backlog[node * classes + k] -= packets
+        t.sent[link * classes + k] += packets
+        if t.latency[link]:  # the row that landed in this slot is free for what lands `latency` later
+            t.flight[(t.flight_starts[link] + slot % t.latency[link]) * classes + k] += packets
         else:
-            t.incoming[t.heads[link], k] += packets
+            _land(t, t.heads[link], k, packets, offset)
+
+
+@_step
+def _land_flights(t: Any, slot: int, offset: int) -> None:
+    flight, classes = t.flight, t.classes
+    for index in range(t.delayed_links):
+        link = t.delayed[index]
+        row = (t.flight_starts[link] + slot % t.latency[link]) * classes
+        for k in range(classes):
+            if flight[row + k]:
+                _land(t, t.heads[link], k, flight[row + k], offset)
+                flight[row + k] = 0
+
+
+@_step
+def _deliver_messages(t: Any) -> None:
+    """All nodes write before any reads."""
+    control, output = t.control, t.output
+    control[ROWS] = 0
+    for node in range(t.nodes):
+        if t.hooks[node] >> ANNOUNCE & 1:
+            before = control[ROWS]
+            _call(t, node, int64(ANNOUNCE), int64(0), int64(0))
+            for row in range(before * ROW_WORDS, control[ROWS] * ROW_WORDS, ROW_WORDS):
+                peer, end = t.peer_starts[node] + 1, t.peer_starts[node + 1]  # its own name comes first
+                while peer < end and t.peer_names[peer] != output[row]:
+                    peer += 1
+                if peer == end:
+                    _note_fault(t, BAD_RECEIVER, node, ANNOUNCE, output[row + 3], output[row], 0)
+                output[row] = t.peer_nodes[peer] if peer < end and t.peer_reached[peer] else -1
+                output[row + 2] = t.peer_names[t.peer_starts[node]]
+
+
+@_step
+def _read_messages(t: Any) -> None:
+    output = t.output
+    for row in range(0, t.control[ROWS] * ROW_WORDS, ROW_WORDS):
+        if output[row] >= 0 and t.hooks[output[row]] >> RECEIVE & 1:
+            _call(t, output[row], int64(RECEIVE), output[row + 2], output[row + 1])
 
 
 @_inlined
-def _receive(backlog: Array, incoming: Array) -> None:
-    for cell in range(len(backlog)):
+def _exchange(t: Any) -> None:
+    for actor in range(t.actors):
+        if t.hooks[actor] >> PREPARE & 1:
+            _call(t, actor, int64(PREPARE), int64(0), int64(0))
+    if t.announcing:
+        _deliver_messages(t)
+    length, adverts = t.advert_length, t.adverts
+    for actor in range(t.actors if length else 0):
+        if t.advert_fields[actor]:
+            reference = _words_at(t.advert_fields[actor])
+            advert, start = _words_at(reference[0]), t.actor_nodes[actor] * length
+            if reference[1] != length:
+                _note_fault(t, BAD_ADVERT, actor, PREPARE, -1, 0, length)
+                continue
+            for index in range(length):
+                adverts[start + index] = advert[index]
+    if t.watching:
+        _copy(t.opening, t.backlog, int64(0), t.nodes * t.classes)
+    if t.announcing:
+        _read_messages(t)
+
+
+@_inlined
+def _arrive(t: Any, node: int, arrivals: Any, stride: int, offset: int) -> None:
+    """`arrivals` has a column for this slot. New packets are told apart from those that links bring."""
+    for place in range(t.flow_starts[node], t.flow_starts[node + 1]):
+        k, packets = t.flow_classes[place], arrivals[t.flow_numbers[place] * stride]
+        if packets and t.hooks[node] >> ADMIT & 1:
+            admitted = _call(t, node, int64(ADMIT), k, packets)
+            if 0 <= admitted <= packets:
+                _drop(t, node, k, packets - admitted, int64(REFUSED), offset)
+                packets = admitted
+            else:
+                _note_fault(t, BAD_ADMISSION, node, ADMIT, t.control[SITE], admitted, packets)
+        t.incoming[node * t.classes + k] += packets
+        t.arrived[node * t.classes + k] += packets
+
+
+@_step
+def _take_readings(t: Any, slot: int) -> None:
+    """With a reading in every slot, the views show the live counters of arrivals and transmissions."""
+    cells = t.nodes * t.classes
+    _copy(t.read_backlog, t.backlog, int64(0), cells)
+    if t.buffered or t.delayed_links:
+        _copy(t.read_dropped, t.dropped, int64(0), cells)
+    if t.poll > 1:
+        _copy(t.read_arrived, t.arrived, int64(0), cells)
+        _copy(t.read_sent, t.sent, int64(0), t.links * t.classes)
+    t.counted[1] = slot + 1
+
+
+@_inlined
+def _receive(t: Any, start: int, end: int) -> None:
+    backlog, incoming = t.backlog, t.incoming
+    for cell in range(start, end):
         backlog[cell] += incoming[cell]
         incoming[cell] = 0
 
 
-def _compile(rules_digest: str) -> Callable[..., None]:
-    """numba's cache notices edits to this file only, so the rules' digest goes into its key by closure."""
+@_step
+def _trim(t: Any, offset: int) -> None:
+    backlog, classes = t.backlog, t.classes
+    for node in range(t.nodes):
+        most = t.buffers[node]
+        for cell in range(node * classes, (node + 1) * classes if most else 0):
+            if backlog[cell] > most:
+                _drop(t, node, cell - node * classes, backlog[cell] - most, int64(FULL), offset)
+                t.dropped[cell] += backlog[cell] - most
+                t.departed[node] += backlog[cell] - most
+                backlog[cell] = most
+
+
+@_inlined
+def _run_slot(t: Any, slot: int, offset: int, arrivals: Any, capacities: Any, stride: int) -> None:
+    nodes, classes = t.nodes, t.classes
+    t.clock[0] = slot
+    for row in range(t.varying_links):
+        if t.drawn[t.varying[row]]:
+            t.capacity[t.varying[row]] = capacities[row * stride]
+    _exchange(t)
+    _copy(t.shown_capacity, t.capacity, int64(0), t.links)  # a controller learns of it only now
+    if t.delayed_links:
+        _land_flights(t, slot, offset)
+    for place in range(nodes - t.actors, nodes):  # the copies that track come first
+        if place == t.first_late:
+            for late in range(place, nodes):
+                _receive(t, t.order[late] * classes, (t.order[late] + 1) * classes)
+        actor = t.order[place] if place >= 0 else t.actors + place
+        node, offers, first_row = t.actor_nodes[actor], t.output, 0
+        if t.entries[actor]:
+            end_row = _offers(t, actor, node)
+        else:
+            offers, first_row, end_row = t.orders, t.order_starts[node], t.order_starts[node + 1]
+        if place >= 0:
+            _transmit(t, node, offers, first_row, end_row, slot, offset)
+        else:
+            for row in range(0, end_row * ROW_WORDS, ROW_WORDS):
+                t.imagined[(t.link_starts[node] + offers[row]) * classes + offers[row + 1]] += offers[row + 2]
+    for node in range(nodes):
+        _arrive(t, node, arrivals, stride, offset)
+    if t.actors > nodes and (t.poll == 1 or (slot + 1) % t.poll == 0):
+        _take_readings(t, slot)
+    _receive(t, int64(0), nodes * classes)
+    if t.buffered:
+        _trim(t, offset)
+    if t.transferring:
+        _copy(t.received, t.transferred, int64(0), nodes * classes)
+    t.counted[0] = slot + 1
+    for actor in range(t.actors):
+        if t.hooks[actor] >> SETTLE & 1:
+            _call(t, actor, int64(SETTLE), int64(0), int64(0))
+
+
+def _compile(digest: str) -> Any:
+    """numba's cache notices edits to this file only, so the compiler's digest joins its key by closure."""
 
     def run_slots(
-        t: Tables, start: int, sampled_at: int, arrivals: Array, capacities: Array, draws: Array
-    ) -> None:
-        if not len(rules_digest):
-            return
-        for index in range(arrivals.shape[1]):
+        tables: int, start: int, slots: int, sampled_at: int, arrivals: int, capacities: int, stride: int
+    ) -> int:
+        """Gives how many slots ran: fewer after a fault, or when spare memory runs low.
+
+        With no slots, it raises a noted exception again, or else leaves each actor's totals in `output`.
+        """
+        t = object_at(tables, _TABLES)
+        if not slots * len(digest):
+            _raise_again(t.fault[DETAIL] if t.fault[WHAT] == RAISED and start < 0 else 0)
+            t.control[ROWS] = 0
+            for actor in range(t.actors):
+                if t.hooks[actor] >> TOTALS & 1:
+                    _call(t, actor, int64(TOTALS), int64(0), int64(0))
+        for index in range(slots):
             slot = start + index
-            for row in range(len(t.varying)):
-                t.capacity[t.varying[row]] = capacities[row, index] * t.up[t.varying[row]]
-            for node in range(len(t.tracking)):
-                if t.tracking[node] == TMW_PLUS:
-                    _prepare(t, node, slot)
-            for place in range(len(t.order)):
-                if place == t.first_late:
-                    for late in range(place, len(t.order)):
-                        _receive(t.backlog[t.order[late]], t.incoming[t.order[late]])
-                node = t.order[place]
-                _decide(t, node, slot, draws[t.draw_rows[node], index])
-                _transmit(t, node, slot - sampled_at)
-            for flow in range(len(t.flow_nodes)):
-                node, k = t.flow_nodes[flow], t.flow_classes[flow]
-                t.incoming[node, k] += arrivals[flow, index]
-                t.change[node, k] += arrivals[flow, index] * (t.tracking[node] != UNTRACKED)
-            _receive(t.cells_backlog, t.cells_incoming)
-            for cell in range(len(t.cells_opening) if t.watching else 0):
-                t.cells_opening[cell] = t.cells_backlog[cell]
-            if t.any_tracked:
-                advance_virtual(t.cells_virtual_backlog, t.cells_change, t.cells_absorbed)
+            _run_slot(
+                t,
+                slot,
+                slot - sampled_at,
+                _words_at(arrivals + 8 * index),
+                _words_at(capacities + 8 * index),
+                stride,
+            )
+            if t.fault[WHAT] or t.control[END] - t.control[FREE] < 4 * SPARE_WORDS:
+                return index + 1
+        return slots
 
-    compiled: Callable[..., None] = njit(cache=True, **_OPTIONS)(run_slots)
-    return compiled
+    return cached_jit(**_OPTIONS)(run_slots)
 
 
-run_slots = _compile(hashlib.sha256("".join(sorted(map(inspect.getsource, RULES))).encode()).hexdigest())
+run_slots = _compile(own_digest())

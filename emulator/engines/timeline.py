@@ -1,57 +1,74 @@
-"""Scheduled failures and repairs, and the reconvergence that follows them."""
+"""Scheduled events, and the reconvergence that follows failures and repairs."""
 
 import bisect
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from emulator.scenario.model import Event, Scenario
 from protocols.surroundings import LinkStateDatabase
+
+History = dict[int, list[tuple[int, Any]]]  # by node or link: slots, and the values from then on
 
 
 class Change(NamedTuple):
     events: list[Event]
     up: list[bool]  # by link: it and both its ends work
+    capacity: list[int]  # by link, while it is up; the largest, where it is drawn
+    drawn: list[bool]  # by link: it varies, and no event has fixed its capacity
     routes: LinkStateDatabase | None  # set when the nodes learn new routes
+
+
+def _at(history: History, subject: int, slot: int, at_first: Any) -> Any:
+    entries = history.get(subject, [])
+    past = bisect.bisect_right(entries, slot, key=lambda entry: entry[0])
+    return entries[past - 1][1] if past else at_first
 
 
 class Timeline:
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario, self.network = scenario, scenario.network
         self.events: defaultdict[int, list[Event]] = defaultdict(list)
-        self.history: dict[frozenset[int], list[tuple[int, bool]]] = {}  # by node or link: slot, up
+        self._nodes: History = {}
+        self._links: History = {}
+        self._capacities: History = {}
         for event in scenario.events:
             self.events[event.slot].append(event)
-            self.history.setdefault(frozenset(event.nodes), []).append((event.slot, event.up))
+            if event.up is not None:
+                history = self._links if event.links else self._nodes
+                for subject in event.links or event.nodes:
+                    history.setdefault(subject, []).append((event.slot, event.up))
+            for link in event.links if event.capacity is not None else ():
+                self._capacities.setdefault(link, []).append((event.slot, event.capacity))
         self.delay = scenario.settings.underlay.reconvergence
-        self.reconvergences = {slot + self.delay for slot in self.events}
+        self.reconvergences = {event.slot + self.delay for event in scenario.events if event.up is not None}
         self.slots = {0, *self.events, *self.reconvergences}
 
     @property
     def nodes_fail(self) -> bool:
-        return any(len(nodes) == 1 for nodes in self.history)
+        return bool(self._nodes)
 
     def node_is_up(self, node: int, slot: int) -> bool:
-        return self._is_up(slot, node)
+        return bool(_at(self._nodes, node, slot, True))
 
     def touches(self, link: int) -> bool:
-        tail, head = self.scenario.network.tails[link], self.scenario.network.heads[link]
-        return any(frozenset(nodes) in self.history for nodes in ([tail], [head], [tail, head]))
+        ends = self.network.tails[link], self.network.heads[link]
+        return link in self._links or link in self._capacities or any(end in self._nodes for end in ends)
 
     def change_at(self, slot: int) -> Change:
-        routes = None
+        links, routes = self.network.links, None
         if slot == 0 or slot in self.reconvergences:
-            routes = LinkStateDatabase(
-                self.scenario.network, self.scenario.traffic, self._links(slot - self.delay)
-            )
-        return Change(self.events.get(slot, []), self._links(slot), routes)
+            routes = LinkStateDatabase(self.network, self.scenario.traffic, self._up(slot - self.delay))
+        fixed = [_at(self._capacities, number, slot, None) for number in range(len(links))]
+        return Change(
+            self.events.get(slot, []),
+            self._up(slot),
+            [link.capacity if set_to is None else set_to for link, set_to in zip(links, fixed, strict=True)],
+            [link.varies and set_to is None for link, set_to in zip(links, fixed, strict=True)],
+            routes,
+        )
 
-    def _is_up(self, slot: int, *nodes: int) -> bool:
-        history = self.history.get(frozenset(nodes), [])
-        past = bisect.bisect_right(history, slot, key=lambda entry: entry[0])
-        return not past or history[past - 1][1]
-
-    def _links(self, slot: int) -> list[bool]:
+    def _up(self, slot: int) -> list[bool]:
         return [
-            self._is_up(slot, tail) and self._is_up(slot, head) and self._is_up(slot, tail, head)
-            for tail, head in zip(self.scenario.network.tails, self.scenario.network.heads, strict=True)
+            self.node_is_up(tail, slot) and self.node_is_up(head, slot) and _at(self._links, link, slot, True)
+            for link, (tail, head) in enumerate(zip(self.network.tails, self.network.heads, strict=True))
         ]

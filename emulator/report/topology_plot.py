@@ -25,7 +25,8 @@ def topology(drawn: NetworkMap) -> Figure:
     def mark(label: str, nodes: list[Node], **look: Any) -> None:
         if nodes:
             x, y = np.array([(node.x, node.y) for node in nodes]).T
-            axes.scatter(x, y, label=label, **{"s": size, "zorder": 4, "linewidths": 0.8} | look)
+            look = {"s": size, "zorder": 4, "linewidths": 0.8} | look
+            axes.scatter(x, y, label=label, **look)
 
     nodes = drawn.nodes
     mark("underlay", [node for node in nodes if not node.overlay], c="white", edgecolors="black")

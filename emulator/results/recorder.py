@@ -1,12 +1,13 @@
 """Turns an engine's samples into totals and time series of bounded size."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.engines.engine import Engine
-from emulator.engines.inputs import Block
+from emulator.results.instruments import Instruments, Sample
+from emulator.scenario.arrivals import Counts
 from emulator.scenario.model import Scenario
 
 MOST_POINTS = 400
@@ -25,7 +26,7 @@ class Totals(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, scenario: Scenario, engine: Engine) -> None:
+    def __init__(self, scenario: Scenario, engine: Instruments) -> None:
         self.engine, slots = engine, scenario.settings.slots
         self.names = [each.name for each in scenario.traffic.classes]
         self.class_of = np.array(scenario.traffic.class_of)
@@ -35,27 +36,43 @@ class Recorder:
         self.totals = self.at_warmup = self._at_point = Totals(0, nothing, nothing, nothing, nothing)
         self.backlog = nothing
         self.sent_in_warmup: NDArray[Any] | int = 0
+        self.capacity = np.zeros(len(scenario.network.links), np.int64)  # by link, summed since the warm-up
+        self.node_backlog = self.node_sum = np.zeros(len(scenario.nodes), np.int64)
+        self.node_points = 0  # how many points since the warm-up `node_sum` adds up
         self._arrivals, self._offsets = (np.zeros(len(self.class_of), np.int64) for _ in range(2))
         self._rows: list[dict[str, Any]] = []
         self._class_backlogs: list[NDArray[Any]] = []
 
-    def count(self, block: Block) -> None:
-        """Take note of a block that has run, and sample the engine if that is due."""
-        since = block.start - self.totals.slot
-        self._arrivals += block.arrivals.sum(axis=1)
-        self._offsets += block.arrivals @ np.arange(since, since + block.slots)
-        end = block.start + block.slots
+    def count(self, start: int, arrivals: Counts, capacity: Counts) -> None:
+        """Take note of slots that have run, and sample the engine if that is due.
+
+        `arrivals` is by flow and slot, and `capacity` is each link's sum over those slots.
+        """
+        since, slots = start - self.totals.slot, arrivals.shape[1]
+        self._arrivals += arrivals.sum(axis=1)
+        self._offsets += arrivals @ np.arange(since, since + slots)
+        self.capacity += capacity
+        end = start + slots
         if end in self.points:
             self.add_point(end)
-        elif since + block.slots >= _LONGEST_GAP:
+        elif since + slots >= _LONGEST_GAP:
             self._sample(end)
 
     def end_warmup(self, slot: int) -> None:
         self._sample(slot)
         self.at_warmup, self.sent_in_warmup = self.totals, self.engine.lanes()[0].sum(axis=1)
-        self.engine.take_ages()
+        self.capacity[:], self.node_sum, self.node_points = 0, np.zeros_like(self.node_sum), 0
+        self.engine.forget_ages()
 
-    def _sample(self, slot: int) -> dict[str, int]:
+    def so_far(self, slot: int) -> "Recorder":
+        """A recorder whose series end at this slot. This one goes on as if nobody had looked."""
+        self._sample(slot)
+        twin = copy.copy(self)
+        twin._rows, twin._class_backlogs = list(self._rows), list(self._class_backlogs)
+        twin.add_point(slot)
+        return twin
+
+    def _sample(self, slot: int) -> Sample:
         sample, before = self.engine.sample(slot), self.totals
         arrived, offsets = np.zeros_like(self.backlog), np.zeros_like(self.backlog)
         np.add.at(arrived, self.class_of, self._arrivals)
@@ -66,13 +83,15 @@ class Recorder:
         self.totals = Totals(
             slot, before.arrived + arrived, sample.delivered, sample.dropped, before.area + area
         )
-        self.backlog = sample.backlog
-        return {"virtual_backlog": sample.virtual_backlog, "tracking_debt": sample.tracking_debt}
+        self.backlog, self.node_backlog = sample.backlog, sample.node_backlog
+        return sample
 
     def add_point(self, slot: int) -> None:
         if slot == self._at_point.slot:
             return
-        virtual = self._sample(slot)
+        sample = self._sample(slot)
+        virtual = {"virtual_backlog": sample.virtual_backlog, "tracking_debt": sample.tracking_debt}
+        self.node_sum, self.node_points = self.node_sum + sample.node_backlog, self.node_points + 1
         rates = [
             (now - then).sum() / (slot - self._at_point.slot)
             for now, then in zip(self.totals[1:], self._at_point[1:], strict=True)

@@ -11,31 +11,50 @@ from emulator.results.recorder import Recorder
 from emulator.results.result import Result
 from emulator.results.stability import TOLERATED_DROPS, growth, verdict
 from emulator.scenario.model import Scenario
+from emulator.scenario.schema import EventSettings
 from emulator.version import __version__
+from protocols.central import CentralController
+from protocols.guard import Guard
+from protocols.overlay.tucrl.controller import Tucrl
 from protocols.registry import label
 
 
-def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | None) -> Result:
+def summarise(
+    scenario: Scenario, recorder: Recorder, central: CentralController | None, notes: list[str], failed: bool
+) -> Result:
     settings, engine, series = scenario.settings, recorder.engine, recorder.series()
     slots, warmup = recorder.totals.slot, recorder.at_warmup.slot
-    ages, warnings = engine.take_ages(), scenario.run_notes
+    ages, warnings, sequence = engine.ages(), scenario.run_notes + notes, scenario.traffic.sequence
     if slots < settings.slots:
         warnings.append(f"partial result: the run stopped after {slots:,} of {settings.slots:,} slots")
     if ages is None:
         warnings.append(
             "the compiled engine keeps no packet ages and sends no messages, so those fields are null"
         )
-    events = [dict(each) for each in sorted(settings.events, key=lambda each: each.slot) if each.slot < slots]
+    events = [
+        _event(each) for each in sorted(settings.events, key=lambda each: each.slot) if each.slot < slots
+    ]
+    if central:
+        disturbed = bool(events or sequence) or any(dict(settings.channel).values())
+        guard = Guard(central, [] if failed else None, None)
+        warnings += guard.call("warnings", lambda given: list(map(str, given or ())), [], disturbed)
+    tucrl = central.summary() if isinstance(central, Tucrl) else None
     if tucrl:
-        faults = bool(events) or any(dict(settings.channel).values())
-        warnings += _truncation_warning(series, tucrl["truncation"], faults)
+        warnings += _truncation_warning(series, tucrl["truncation"], disturbed)
 
     window = [now - then for now, then in zip(recorder.totals[1:], recorder.at_warmup[1:], strict=True)]
     before = recorder.at_warmup
     window.append(window[0] + before.arrived - before.delivered - before.dropped)  # all that could be dropped
     columns = np.array([*recorder.totals[1:4], recorder.backlog]), np.array(window) / (slots - warmup)
     last_event = events[-1]["slot"] if events else 0
-    grows = growth(series["slot"], recorder.class_backlogs(), columns[1][0], warmup, last_event)
+    grows = growth(
+        series["slot"],
+        recorder.class_backlogs(),
+        columns[1][0],
+        warmup,
+        last_event,
+        sequence.period if sequence else None,
+    )
     flows: dict[str, dict[str, Any]] = {
         name: _figures(columns[0][:, k], columns[1][:, k])
         | {"growing": grows.by_class[k], "packet_delay": delays.summarise(ages[k]) if ages else None}
@@ -56,22 +75,38 @@ def summarise(scenario: Scenario, recorder: Recorder, tucrl: dict[str, Any] | No
         slots=slots,
         warmup=warmup,
         load=settings.load,
-        partial=slots < settings.slots or engine.fault is not None,
+        partial=slots < settings.slots or failed,
         **_figures(columns[0].sum(axis=1), columns[1].sum(axis=1)),
         growing=grows.whole,
         verdict=verdict(grows.whole, (flow["drop_fraction"] for flow in flows.values())),
+        slot_ms=settings.network.slot_ms,
         queues=settings.network.queues,
         channel=dict(settings.channel),
         events=events,
         packet_delay=overall and overall | {"distribution": delays.distribution(all_ages)},
         flows=flows,
+        drops=[
+            {"node": scenario.nodes[node], "flow": recorder.names[k], "cause": cause, "packets": packets}
+            for (node, k, cause), packets in sorted(engine.drops().items())
+        ],
         nodes=_nodes(scenario),
+        node_backlogs={
+            name: {"backlog": int(now), "mean_backlog": float(summed / max(1, recorder.node_points))}
+            for name, now, summed in zip(
+                scenario.nodes, recorder.node_backlog, recorder.node_sum, strict=True
+            )
+        },
         links=_links(scenario, recorder, slots - warmup),
         messages=engine.messages(),
         tucrl=tucrl,
         warnings=warnings,
         series=series,
     )
+
+
+def _event(event: EventSettings) -> dict[str, Any]:
+    always = {key: getattr(event, key) for key in ("slot", "link", "node", "state")}
+    return always | event.model_dump(exclude_defaults=True)
 
 
 def _figures(counts: Any, rates: Any) -> dict[str, Any]:
@@ -114,6 +149,7 @@ def _nodes(scenario: Scenario) -> list[dict[str, Any]]:
 def _links(scenario: Scenario, recorder: Recorder, measured: int) -> list[dict[str, Any]]:
     sent, imagined = recorder.engine.lanes()
     recent = (sent.sum(axis=1) - recorder.sent_in_warmup).tolist()
+    offered = recorder.capacity.tolist()
 
     def by_class(counts: Any) -> dict[str, int]:
         return {recorder.names[k]: int(counts[k]) for k in np.flatnonzero(counts)}
@@ -123,8 +159,9 @@ def _links(scenario: Scenario, recorder: Recorder, measured: int) -> list[dict[s
             "from": link.source,
             "to": link.target,
             "capacity": link.mean_capacity,
+            "latency": link.latency,
             "sent": int(sent[number].sum()),
-            "utilisation": recent[number] / measured / (link.mean_capacity or 1),
+            "utilisation": recent[number] / measured / (offered[number] / measured or 1),
             "sent_by_flow": by_class(sent[number]),
             "imagined_by_flow": None
             if imagined is None or scenario.network.tails[number] in scenario.overlay

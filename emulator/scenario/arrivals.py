@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from topologies.errors import InputError, unknown
 from topologies.network import MAX_PACKETS_PER_SLOT
 
 Counts = NDArray[np.int64]
-Source = Callable[[int, int], Counts]
+Rate = float | NDArray[np.float64]  # mean packets per slot: one for all the slots, or one for each
+Source = Callable[[int, int, Rate], Counts]
 """Gives the counts for slots `start` to `end`. Successive calls must cover successive slots."""
 
 PROCESSES = ("poisson", "bernoulli", "constant", "on-off")
@@ -28,49 +30,62 @@ class Arrivals:
     def highest_rate(self) -> int:
         return 1 if self.process == "bernoulli" else MAX_PACKETS_PER_SLOT
 
-    def source(self, rate: float, rng: np.random.Generator) -> Source:
+    def source(self, rng: np.random.Generator) -> Source:
         if self.counts is not None:
-            return _replay(self.counts, rate / (self.counts.mean() or 1))
+            return _Replay(self.counts)
         if self.process == "constant":
-            return _replay(np.ones(1, np.int64), rate)
-        if self.process == "bernoulli":
-            return lambda start, end: (rng.random(end - start) < rate).astype(np.int64)
+            return _Replay(np.ones(1, np.int64))
         if self.process == "on-off":
-            return _on_off(rate, self.on_slots, self.off_slots, rng)
-        return lambda start, end: rng.poisson(rate, end - start)
+            return _OnOff(self.on_slots, self.off_slots, rng)
+        return partial(_bernoulli if self.process == "bernoulli" else _poisson, rng)
 
 
-def _replay(counts: Counts, scale: float) -> Source:
-    """Repeat the counts for ever. Fractions of a packet are carried over to later slots."""
-    before = np.concatenate([[0], np.cumsum(counts)])
+def _poisson(rng: np.random.Generator, start: int, end: int, rate: Rate) -> Counts:
+    return rng.poisson(rate, end - start)
 
-    def source(start: int, end: int) -> Counts:
-        rounds, place = np.divmod(np.arange(start, end + 1), len(counts))
+
+def _bernoulli(rng: np.random.Generator, start: int, end: int, rate: Rate) -> Counts:
+    return (rng.random(end - start) < rate).astype(np.int64)
+
+
+class _Replay:
+    """Repeats the counts for ever, scaled to the rate. Fractions of a packet carry over to later slots."""
+
+    def __init__(self, counts: Counts) -> None:
+        self.before, self.mean = np.concatenate([[0], np.cumsum(counts)]), float(counts.mean() or 1)
+        self.total, self.steady = 0.0, True
+
+    def __call__(self, start: int, end: int, rate: Rate) -> Counts:
+        rounds, place = np.divmod(np.arange(start, end + 1), len(self.before) - 1)
+        unscaled = rounds * self.before[-1] + self.before[place]
+        self.steady &= not isinstance(rate, np.ndarray)
+        if self.steady:  # a product gathers no rounding error, as a running sum does
+            so_far = unscaled * (rate / self.mean)
+        else:
+            so_far = self.total + np.cumsum(np.append(0, np.diff(unscaled) * (rate / self.mean)))
+        self.total = float(so_far[-1])
         # The nudge keeps 0.29 × 100 from rounding down to 28.
-        so_far: Counts = ((rounds * before[-1] + before[place]) * scale + 1e-6).astype(np.int64)
-        return np.diff(so_far)
-
-    return source
+        counts: Counts = np.diff((so_far + 1e-6).astype(np.int64))
+        return counts
 
 
-def _on_off(rate: float, on_slots: float, off_slots: float, rng: np.random.Generator) -> Source:
+class _OnOff:
     """Poisson while on and silent while off, with geometric periods and the given mean rate."""
-    (periods,) = rng.spawn(1)
-    duty = on_slots / (on_slots + off_slots)
-    order = np.tile([True, False] if periods.random() < duty else [False, True], 16)
-    ending = 1 / np.where(order, on_slots, off_slots)
-    ahead = np.zeros(0, np.bool_)
 
-    def source(start: int, end: int) -> Counts:
-        nonlocal ahead
-        parts, length = [ahead], len(ahead)
+    def __init__(self, on_slots: float, off_slots: float, rng: np.random.Generator) -> None:
+        self.rng, (self.periods,) = rng, rng.spawn(1)
+        self.duty = on_slots / (on_slots + off_slots)
+        self.order = np.tile([True, False] if self.periods.random() < self.duty else [False, True], 16)
+        self.ending = 1 / np.where(self.order, on_slots, off_slots)
+        self.ahead = np.zeros(0, np.bool_)
+
+    def __call__(self, start: int, end: int, rate: Rate) -> Counts:
+        parts, length = [self.ahead], len(self.ahead)
         while length < end - start:
-            parts.append(np.repeat(order, periods.geometric(ending)))
+            parts.append(np.repeat(self.order, self.periods.geometric(self.ending)))
             length += len(parts[-1])
-        on, ahead = np.split(np.concatenate(parts), [end - start])
-        return np.asarray(rng.poisson(on * (rate / duty)))
-
-    return source
+        on, self.ahead = np.split(np.concatenate(parts), [end - start])
+        return np.asarray(self.rng.poisson(on * (rate / self.duty)))
 
 
 def names_a_file(arrivals: str) -> bool:

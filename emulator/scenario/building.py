@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
+from emulator.scenario.events import resolve_events
 from emulator.scenario.flows import build_traffic
-from emulator.scenario.model import Document, Event, Router, Scenario
+from emulator.scenario.model import Document, Router, Scenario
 from emulator.scenario.network import build_network
-from emulator.scenario.schema import EventSettings, NodeSettings, Settings, UnderlaySettings
+from emulator.scenario.schema import NodeSettings, Settings, UnderlaySettings
 from protocols.contract import Configurable, Protocol
-from protocols.registry import configure, instantiate
+from protocols.control import Controller
+from protocols.registry import configure, instantiate, instantiate_controller
 from protocols.surroundings import describe_node
 from protocols.validation import validate
 from topologies.errors import InputError, at
@@ -37,14 +39,15 @@ def build(document: Document) -> Scenario:
             controller = configure(
                 settings.overlay.controller, settings.overlay.options, folder, controller=True
             )
-            for node in sorted(overlay):
-                _try_out(controller, network, traffic, node)
         routers = _routers(settings.underlay, network, traffic, folder)
-        events = [_event(entry, index, network) for index, entry in enumerate(settings.events)]
-    events.sort(key=lambda event: event.slot)
-    return Scenario(
-        notes, document, settings, network, traffic, arrivals, routers, overlay, controller, events
-    )
+        scenario = Scenario(
+            notes, document, settings, network, traffic, arrivals, routers, overlay, controller, []
+        )
+        with at("overlay"):
+            for node in sorted(overlay):
+                _try_out(controller, network, traffic, node, scenario)
+        scenario.events.extend(resolve_events(scenario, settings.events))
+    return scenario
 
 
 def _routers(underlay: UnderlaySettings, network: Network, traffic: Traffic, folder: Path) -> list[Router]:
@@ -67,17 +70,15 @@ def _routers(underlay: UnderlaySettings, network: Network, traffic: Traffic, fol
     return routers
 
 
-def _try_out(configured: Configurable, network: Network, traffic: Traffic, node: int) -> None:
+def _try_out(
+    configured: Configurable, network: Network, traffic: Traffic, node: int, scenario: Scenario | None = None
+) -> None:
     """Options may name nodes and flows, which only a started protocol can check."""
-    if isinstance(configured, Protocol):
-        started = instantiate(configured, describe_node(network, traffic, node), np.random.default_rng(0))
-        for name in started.watches():
-            network.node(name)
-
-
-def _event(entry: EventSettings, index: int, network: Network) -> Event:
-    with at(f"events[{index}]"):
-        nodes = tuple(map(network.node, entry.link or [str(entry.node)]))
-        if entry.link and nodes not in network.between and nodes[::-1] not in network.between:
-            raise InputError(f"no link joins {entry.link[0]!r} and {entry.link[1]!r}")
-    return Event(entry.slot, nodes, entry.state == "up")
+    started: Protocol | None = None
+    rng = np.random.default_rng(0)
+    if scenario and isinstance(configured, Controller):
+        started = instantiate_controller(configured, scenario.overview, network.nodes[node], rng)
+    elif isinstance(configured, Protocol):
+        started = instantiate(configured, describe_node(network, traffic, node), rng)
+    for name in started.watches() if started else ():
+        network.node(name)

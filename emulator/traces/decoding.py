@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -21,10 +22,19 @@ def _for_json(value: Any) -> Any:
     return value.hex() if isinstance(value, bytes) else value
 
 
+def name_hop(neighbour: str, member: int) -> str:
+    """The second of two parallel links to b is "b #2"."""
+    return f"{neighbour} #{member + 1}" if member else neighbour
+
+
 class Decoder:
     def __init__(self, header: Mapping[str, Any]) -> None:
         self.agents, self.flows, self.steps = header["agents"], header["flows"], header["steps"]
-        self.hops = [[self.agents[head] for head in heads] for heads in header["ports"]]
+        self.hops = [
+            [name_hop(self.agents[head], heads[:port].count(head)) for port, head in enumerate(heads)]
+            for heads in header["ports"]
+        ]
+        self.advert, self.handover = header.get("advert", ("X", "Y"))
         self.types, self.kinds = list(header["records"]), list(header["messages"])
         self.fields = list(header["messages"].values())
 
@@ -38,7 +48,7 @@ class Decoder:
         if raw[0] == EVENT:
             return record | {"what": raw[2], "nodes": [self.agents[node] for node in raw[3]]}
         record |= {"node": self.agents[raw[2]], "flow": self.flows[raw[3]], "packets": raw[4]}
-        return record | ({"cause": raw[5]} if len(raw) > 5 else {})
+        return record | dict(zip(("cause", "message"), raw[5:], strict=False))
 
     def _by_flow(self, counts: Sequence[Any]) -> dict[str, Any]:
         return dict(zip(self.flows, counts, strict=True))
@@ -65,7 +75,7 @@ class Decoder:
         values = msgpack.unpackb(payload, strict_map_key=False)[3]
         body = {
             name: self._field(name, value, sender, receiver)
-            for name, value in zip(self.fields[kind], values, strict=True)
+            for name, value in zip(self.fields[kind][: len(values)], values, strict=True)
         }
         return {
             "kind": self.kinds[kind],
@@ -83,10 +93,16 @@ class Decoder:
         match name:
             case "batches":
                 return [{"flow": self.flows[k], "born": born, "packets": count} for k, born, count in value]
-            case "backlog" | "arrived":
+            case "backlog" | "arrived" | "dropped":
                 return self._by_flow(value)
             case "virtual_queues":
-                return {self.agents[n]: {"X": self._by_flow(x), "Y": self._by_hop(n, y)} for n, x, y in value}
+                return {
+                    self.agents[node]: {
+                        self.advert: _named(advert, self._by_flow),
+                        self.handover: _named(handover, partial(self._by_hop, node)),
+                    }
+                    for node, advert, handover in value
+                }
             case "received":
                 return {self.agents[node]: self._by_flow(counts) for node, counts in value}
             case "sent":
@@ -122,15 +138,20 @@ class Decoder:
         }
 
     def _reason(self, node: int, key: str, value: Any) -> Any:
-        namers: dict[str, Callable[[], Any]] = {
-            "X": lambda: self._by_flow(value),
-            "queues": lambda: {name: self._by_flow(counts) for name, counts in value.items()},
-            "next_hops": lambda: self._by_flow(
-                [[self.hops[node][port] for port in ports] for ports in value]
-            ),
-            **dict.fromkeys(("weights", *LINK_REASONS), lambda: self._by_hop(node, value)),
+        hops, by_hop = self.hops[node], partial(self._by_hop, node)
+        namers: dict[str, Callable[[Any], Any]] = {
+            "X": self._by_flow,
+            "queues": lambda queues: {name: self._by_flow(counts) for name, counts in queues.items()},
+            "next_hops": lambda table: self._by_flow([[hops[port] for port in ports] for ports in table]),
+            "links_down": lambda ports: [hops[port] for port in ports],
+            "by_link": lambda tables: {name: by_hop(table) for name, table in tables.items()},
+            **dict.fromkeys(("weights", f"neighbour_{self.advert}", *LINK_REASONS), by_hop),
         }
-        try:
-            return _for_json(namers[key]())
-        except (LookupError, TypeError, ValueError, AttributeError):  # a plug-in's own key, or its own shape
-            return _for_json(value)
+        return _named(value, namers[key]) if key in namers else _for_json(value)
+
+
+def _named(value: Any, namer: Callable[[Any], Any]) -> Any:
+    try:
+        return _for_json(namer(value))
+    except (LookupError, TypeError, ValueError, AttributeError):  # a plug-in's own shape
+        return _for_json(value)

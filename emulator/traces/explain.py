@@ -4,13 +4,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from emulator.traces.decoding import Record
+from emulator.traces.decoding import Record, name_hop
 from emulator.traces.layout import FORMAT, LINK_REASONS
 from emulator.traces.reader import read_trace
 from emulator.traces.selection import TraceFilter
 from topologies.errors import InputError
 
-_TABLES = ("weights", "X", *LINK_REASONS)
+_TABLES = ("weights", "X", "by_link", *LINK_REASONS)
 
 
 def explain(path: Path, node: str, slot: int) -> dict[str, Any]:
@@ -25,19 +25,20 @@ def explain(path: Path, node: str, slot: int) -> dict[str, Any]:
     carried: Counter[tuple[str, str]] = Counter()
     for record in records:
         if record["kind"] == "data" and record["sender"] == node:
+            hop = name_hop(record["receiver"], record["body"].get("member", 0))
             for batch in record["body"]["batches"]:
-                carried[record["receiver"], batch["flow"]] += batch["packets"]
+                carried[hop, batch["flow"]] += batch["packets"]
     sent = [{"to": hop, "flow": flow, "packets": packets} for (hop, flow), packets in carried.items()]
     return {
         "format": FORMAT,
         "node": node,
         "slot": slot,
-        "decisions": list(map(_expand, decisions)),
+        "decisions": list(map(expand, decisions)),
         "sent": sent,
     }
 
 
-def _expand(decision: Record) -> Record:
+def expand(decision: Record) -> Record:
     """Put each candidate's numbers side by side, and date the messages."""
     relied_on = [message | {"age": decision["slot"] - message["slot"]} for message in decision["relied_on"]]
     try:
@@ -51,16 +52,19 @@ def _expand(decision: Record) -> Record:
 
 def _candidates(decision: Record) -> list[Record]:
     reasons, candidates = decision["reasons"], []
-    offered = {(offer["to"], offer["flow"]): offer["packets"] for offer in decision["offers"]}
-    for hop, weights in reasons["weights"].items():
-        for flow, weight in weights.items():
+    offered: Counter[tuple[str, str]] = Counter()
+    for offer in decision["offers"]:
+        offered[offer["to"], offer["flow"]] += offer["packets"]
+    columns = reasons.get("by_link", {}) | ({"weight": reasons["weights"]} if "weights" in reasons else {})
+    for hop, flows in next(iter(columns.values()), {}).items():
+        neighbour = hop if hop in reasons.get("queues", ()) else hop.rpartition(" #")[0]
+        for flow in flows:
             terms = {}
             if "X" in reasons:
                 terms = {"X": reasons["X"][flow], "neighbour_X": 0, "Y": 0}  # a controlled node has no debt
                 terms |= {key: reasons[key][hop][flow] for key in LINK_REASONS if key in reasons}
-            elif hop in reasons.get("queues", ()):
-                terms = {"Q": decision["backlog"][flow], "neighbour_Q": reasons["queues"][hop][flow]}
-            candidates.append(
-                {"to": hop, "flow": flow, **terms, "weight": weight, "offered": offered.get((hop, flow), 0)}
-            )
-    return sorted(candidates, key=lambda each: (not each["offered"], -each["weight"]))
+            elif neighbour in reasons.get("queues", ()):
+                terms = {"Q": decision["backlog"][flow], "neighbour_Q": reasons["queues"][neighbour][flow]}
+            terms |= {key: table[hop][flow] for key, table in columns.items()}
+            candidates.append({"to": hop, "flow": flow, **terms, "offered": offered[hop, flow]})
+    return sorted(candidates, key=lambda each: (not each["offered"], -each.get("weight", 0)))

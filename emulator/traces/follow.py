@@ -7,7 +7,7 @@ from typing import Any
 
 from emulator.files import StrPath
 from emulator.traces.decoding import Record
-from emulator.traces.explain import _expand as expand
+from emulator.traces.explain import expand
 from emulator.traces.journeys import Batch, Journeys
 from emulator.traces.reader import read_trace
 from emulator.traces.selection import TraceFilter

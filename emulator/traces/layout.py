@@ -2,7 +2,8 @@
 
 First comes a header map, then blocks (arrays of records), and last a map with the key "end".
 Each is followed by the CRC-32 of its bytes.
-A record is an array: its type's number, then the fields listed here and in the header.
+A record is an array: its type's number, then the fields listed here and in the header. A last field that
+does not apply is left out.
 """
 
 from nodes.messages import TYPES
@@ -15,7 +16,7 @@ RECORDS = {
     "message": ["slot", "id", "step", "kind", "sender", "receiver", "delivered", "payload"],
     "decision": ["slot", "node", "by", "backlog", "offers", "reasons", "evidence"],
     "arrival": ["slot", "node", "flow", "packets"],
-    "drop": ["slot", "node", "flow", "packets", "cause"],
+    "drop": ["slot", "node", "flow", "packets", "cause", "message"],
     "event": ["slot", "what", "nodes"],
 }
 MESSAGES = {name: list(message_type._fields) for name, message_type in TYPES.items()}

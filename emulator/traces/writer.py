@@ -36,6 +36,8 @@ def _header(scenario: Scenario, bundle: Bundle, chosen: TraceFilter) -> dict[str
         "seed": settings.seed,
         "load": settings.load,
         "one_link": network.one_link,
+        "slot_ms": settings.network.slot_ms,
+        "advert": getattr(scenario.controller, "advert_names", ("X", "Y")),
         "agents": [*network.nodes, central],
         "ports": [[network.heads[link] for link in links] for links in network.outgoing],
         "flows": [each.name for each in scenario.traffic.classes],
@@ -128,8 +130,8 @@ class TraceWriter:
     def arrival(self, slot: int, node: int, k: int, packets: int) -> None:
         self._add((ARRIVAL, slot, node, k, packets))
 
-    def drop(self, slot: int, node: int, k: int, packets: int, cause: str) -> None:
-        self._add((DROP, slot, node, k, packets, cause))
+    def drop(self, slot: int, node: int, k: int, packets: int, cause: str, message: int | None) -> None:
+        self._add((DROP, slot, node, k, packets, cause, *([message] if message else [])))
 
     def event(self, slot: int, what: str, nodes: Sequence[int]) -> None:
         self._add((EVENT, slot, what, nodes))

@@ -20,4 +20,8 @@ class MaxWeightBiased(Backpressure):
     Options = BiasOptions
 
     def routes_changed(self, view: View) -> None:
-        self.penalty = [[-self.options.bias * hops for hops in row] for row in view.progress]
+        bias: int = self.options.bias
+        self.bonus = [[bias * hops for hops in row] for row in view.progress]
+
+    def weight(self, view: View, port: int, k: int, difference: int) -> float:
+        return difference + self.bonus[port][k]

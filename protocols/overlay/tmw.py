@@ -1,83 +1,102 @@
 """Tracking-MaxWeight: Algorithm 1 of Liang and Modiano (arXiv:1901.01517), one node at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from protocols.contract import Configurable, Node, View
-from protocols.rules import Array, rule, zeros
-from protocols.underlay.backpressure import max_weight
-
-Offers = list[tuple[int, int, int]]
+from protocols.control import Controller, ControlView
+from protocols.rules import Offers, Ranking, zeros
 
 
-@rule
-def advance_virtual(virtual_backlog: Array, change: Array, absorbed: Array) -> None:
-    """X ← [X + a + Σ g_in − Σ g_out]⁺, with `change` holding the sum. A destination keeps X = 0."""
-    for k in range(len(change)):
-        if change[k]:
-            virtual_backlog[k] = 0 if absorbed[k] else max(0, virtual_backlog[k] + change[k])
-            change[k] = 0
+class Tmw(Controller):
+    """Tracking-MaxWeight, as the paper has it.
 
-
-class Ledger:
-    """One node's virtual queues, kept by the node itself or by the agent that tracks it.
-
-    `virtual_backlog[k]` is the paper's X. `tracking_debt[port][k]` is its Y: what the node was
-    imagined to send, less what it did send. Y stays 0 at a controlled node.
+    `virtual[k]` is the paper's X. `debt[port][k]` is its Y: what a tracked node was imagined to send,
+    less what it did send. Y stays 0 at a controlled node. For a variant, override `weight`.
     """
 
-    def __init__(self, node: Node, controlled: bool) -> None:
+    tracks = transfers = True
+    advert_names = ("X", "Y")
+
+    def start(self) -> None:
+        node = self.node
         ports, classes = len(node.links), len(node.classes)
-        self.node, self.controlled = node, controlled
         self.heads = [link.target for link in node.links]
-        self.absorbed = [each.destination == node.name for each in node.classes]
-        self.virtual_backlog, self.change = [0] * classes, [0] * classes
-        self.advertised = self.virtual_backlog  # what the neighbours are told
-        self.tracking_debt, self.weights = zeros(ports, classes), zeros(ports, classes)
-        self.scores, self.picks = [0] * (ports * classes), [0] * (ports * classes)
+        self.absorbs = [each.destination == node.name for each in node.classes]
+        self.virtual = [0] * classes
+        self.advert = self.virtual
+        self.booked = [0] * classes  # the inflow that X already holds, plus this slot's virtual outflow
+        self.forgotten = [0] * classes  # dropped packets that have been taken off X
+        self.imagined, self.debt = zeros(ports, classes), zeros(ports, classes)
+        self.weights: list[list[Any]] = zeros(ports, classes)
+        self.ranking = Ranking(ports)
 
-    def resume(self, virtual_backlog: Sequence[int], debt: Sequence[Sequence[int]]) -> None:
-        """Continue from another agent's last advert."""
-        self.virtual_backlog[:], self.tracking_debt[:] = virtual_backlog, map(list, debt)
+    def weight(self, view: ControlView, port: int, k: int, difference: int) -> float:
+        """The weight of a class on a link, given `difference`: X here − X at the link's far end − Y."""
+        return difference
 
-    def recount(self, backlog: Sequence[int]) -> None:
-        """Told the real backlog after trackers change. TMW offers whole links, so any surplus drains."""
+    def decide(self, view: ControlView) -> Offers:  # type: ignore[override]
+        """Offers each link, whole, to its heaviest class, if that weight is positive: the paper's g."""
+        ranking, virtual, one_link = self.ranking, self.virtual, self.node.one_link
+        ranking.count = 0
+        for port, capacity in enumerate(view.capacity):
+            there, debt, row = view.adverts[self.heads[port]], self.debt[port], self.weights[port]
+            best: float = 0
+            best_class = 0
+            for k in range(len(virtual)):
+                row[k] = weight = self.weight(view, port, k, virtual[k] - there[k] - debt[k])
+                if weight > best:
+                    best, best_class = weight, k
+            if best and capacity:
+                ranking.add(best * capacity if one_link else best, port, best_class)
+        # Heaviest first, so that a short queue serves its best link.
+        for place in range(min(ranking.count, 1) if one_link else ranking.count):
+            port, k = ranking.ports[place], ranking.classes[place]
+            self.imagine(view, port, k, view.capacity[port])
+            yield port, k, view.capacity[port]
 
-    def prepare(self, slot: int) -> None:
-        """Called at the start of each slot, to bring `advertised` up to date."""
+    def imagine(self, view: ControlView, port: int, k: int, packets: int) -> None:
+        """Move virtual packets over a link."""
+        view.transfer(port, k, packets)
+        self.booked[k] += packets
+        self.imagined[port][k] += packets
 
-    def routes_changed(self, view: View) -> None:
-        """Plain TMW pays no attention to routes."""
+    def settle(self, view: ControlView) -> None:
+        """X ← [X + a + Σ g_in − Σ g_out]⁺ and Y ← Y + g − f. A destination keeps X = 0."""
+        virtual, booked, forgotten = self.virtual, self.booked, self.forgotten
+        arrived, received, dropped = view.arrived, view.received, view.dropped
+        for k in range(len(virtual)):
+            inflow = arrived[k] + received[k]
+            if inflow != booked[k]:
+                virtual[k] = 0 if self.absorbs[k] else max(0, virtual[k] + inflow - booked[k])
+                booked[k] = inflow
+            if dropped[k] != forgotten[k]:
+                # X never sinks below the real backlog this way, or a full queue would never be served again.
+                self.forget(k, min(dropped[k] - forgotten[k], max(0, virtual[k] - view.backlog[k])))
+        if not self.controlled:
+            for port, sent in enumerate(view.sent):
+                debt, imagined = self.debt[port], self.imagined[port]
+                for k in range(len(debt)):
+                    debt[k] = imagined[k] - sent[k]
 
-    def imagine(self, adverts: Mapping[str, Sequence[int]], capacity: Sequence[int]) -> Offers:
-        """This node's part of the maximisation: the paper's g."""
-        offers: Offers = []
-        max_weight(
-            self.virtual_backlog,
-            adverts,
-            self.heads,
-            self.tracking_debt,
-            capacity,
-            self.node.one_link,
-            False,
-            self.weights,
-            self.scores,
-            self.picks,
-            offers,
-        )
-        return offers
+    def forget(self, k: int, packets: int) -> None:
+        """Take the virtual twins of dropped packets off X."""
+        self.virtual[k] -= packets
+        self.forgotten[k] += packets
 
-    def act(self, imagined: Offers, backlog: Sequence[int], capacity: Sequence[int]) -> Offers:
-        """A controlled node's real offers."""
-        return imagined
+    def handover(self) -> Any:
+        return () if self.controlled else self.debt
+
+    def take_over(self, advert: Sequence[int], handover: Any) -> None:
+        self.virtual[:] = advert
+        self.imagined, self.debt = [list(row) for row in handover], [list(row) for row in handover]
+
+    def virtual_totals(self) -> tuple[int, int]:
+        owed = 0
+        for row in self.debt:
+            for packets in row:
+                owed += abs(packets)
+        return sum(self.virtual), owed
 
     def explain(self) -> dict[str, Any]:
-        reasons = {"weights": self.weights, "X": self.advertised}
-        return reasons if self.controlled else reasons | {"Y": self.tracking_debt}
-
-
-class Tmw(Configurable):
-    """Tracking-MaxWeight, as the paper has it."""
-
-    def ledger(self, node: Node, controlled: bool) -> Ledger:
-        return Ledger(node, controlled)
+        reasons = {"weights": self.weights, "X": self.advert}
+        return reasons if self.controlled else reasons | {"Y": self.debt}

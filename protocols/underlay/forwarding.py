@@ -1,86 +1,27 @@
-"""Table-driven forwarding: OSPF, ECMP, static routes, and a node that holds everything."""
+"""Table-driven forwarding: OSPF, two kinds of ECMP, static routes, and a node that holds everything."""
 
+import hashlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+from pydantic import Field
+
 from protocols.contract import Options, Protocol, Service, View
-from protocols.rules import Array, put, rule, share, zeros
+from protocols.rules import Offers, share, shed, zeros
 from protocols.validation import Name
 from topologies.errors import InputError
 
 
-@rule
-def forward(
-    slot: int,
-    backlog: Array,
-    capacity: Array,
-    one_link: bool,
-    hop_counts: Array,
-    hop_ports: Array,
-    waiting: Array,
-    totals: Array,
-    turns: Array,
-    offers: Array,
-) -> None:
-    """Deal new packets to their class's next hops in turn, then serve what waits at each link.
+class Forwarder(Protocol):
+    """Splits each class equally over the ports that `table` gives it.
 
     `waiting[port][k]` packets are committed to a link and `totals[port]` is their sum. They keep
     that link however busy it is; otherwise ECMP would turn adaptive by accident.
     """
-    classes = len(backlog)
-    for k in range(classes):
-        fresh = backlog[k]
-        if not fresh:
-            continue
-        count = hop_counts[k]
-        if count == 1:
-            port = hop_ports[k][0]
-            totals[port] += fresh - waiting[port][k]
-            waiting[port][k] = fresh
-        elif count:
-            for hop in range(count):
-                fresh -= waiting[hop_ports[k][hop]][k]
-            for hop in range(count):
-                port = hop_ports[k][(turns[k] + hop) % count]
-                packets = (fresh + count - 1 - hop) // count
-                waiting[port][k] += packets
-                totals[port] += packets
-            turns[k] = (turns[k] + fresh) % count
-    port, end = 0, len(capacity)
-    if one_link and end:
-        for other in range(1, end):
-            if totals[other] * capacity[other] > totals[port] * capacity[port]:
-                port = other
-        end = port + 1
-    while port < end:
-        total, room = totals[port], capacity[port]
-        if total and room:
-            queued = waiting[port]
-            if total > room:
-                share(slot, port, room, queued, total, offers)
-                totals[port] = total - room
-            else:
-                for k in range(classes):
-                    if queued[k]:
-                        put(offers, (port, k, queued[k]))
-                        queued[k] = 0
-                totals[port] = 0
-        port += 1
-
-
-def release(hop_counts: Array, hop_ports: Array, waiting: Array, totals: Array) -> None:
-    """Free the packets that wait for a link which is no longer one of their next hops."""
-    for port, queued in enumerate(waiting):
-        for k, packets in enumerate(queued):
-            if packets and port not in hop_ports[k][: hop_counts[k]]:
-                totals[port] -= packets
-                queued[k] = 0
-
-
-class Forwarder(Protocol):
-    """Splits each class equally over the ports that `table` gives it."""
 
     def table(self, view: View) -> Sequence[Sequence[int]]:
+        """Called when routes change: give the ports of each class."""
         raise NotImplementedError
 
     def start(self) -> None:
@@ -88,30 +29,69 @@ class Forwarder(Protocol):
         self.waiting, self.totals, self.turns = zeros(ports, classes), [0] * ports, [0] * classes
 
     def routes_changed(self, view: View) -> None:
-        self.hop_ports = self.table(view)
-        self.hop_counts = [len(ports) for ports in self.hop_ports]
-        release(self.hop_counts, self.hop_ports, self.waiting, self.totals)
+        """Frees the packets that wait for a link which is no longer one of their next hops."""
+        self.hops = [tuple(ports) for ports in self.table(view)]
+        for port, queued in enumerate(self.waiting):
+            for k, packets in enumerate(queued):
+                if packets and port not in self.hops[k]:
+                    self.totals[port] -= packets
+                    queued[k] = 0
 
-    def decide(self, view: View, capacity: Sequence[int] | None = None) -> list[tuple[int, int, int]]:
-        offers: list[tuple[int, int, int]] = []
-        if not any(view.backlog):
-            return offers
-        forward(
-            view.slot,
-            view.backlog,
-            capacity or view.capacity,
-            self.node.one_link,
-            self.hop_counts,
-            self.hop_ports,
-            self.waiting,
-            self.totals,
-            self.turns,
-            offers,
-        )
-        return offers
+    def decide(self, view: View) -> Offers:
+        return self.forward(view, view.capacity)
+
+    def forward(self, view: View, capacity: Sequence[int]) -> Offers:
+        """Commit the new packets to links, then serve what waits at each."""
+        backlog, hops, waiting, totals = view.backlog, self.hops, self.waiting, self.totals
+        idle = True
+        for k in range(len(backlog)):
+            if packets := backlog[k]:
+                idle = False
+                if len(hops[k]) == 1:
+                    port = hops[k][0]
+                    totals[port] += packets - waiting[port][k]
+                    waiting[port][k] = packets
+                elif hops[k]:
+                    self.deal(k, packets)
+        if idle:
+            return
+        first, end = 0, len(capacity)
+        if self.node.one_link and end:
+            for other in range(1, end):
+                if totals[other] * capacity[other] > totals[first] * capacity[first]:
+                    first = other
+            end = first + 1
+        for port in range(first, end):
+            total, room = totals[port], capacity[port]
+            if total > room > 0:
+                totals[port] = total - room
+                yield from share(view.slot, port, room, waiting[port], total)
+            elif total and room:
+                totals[port], queued = 0, waiting[port]
+                for k in range(len(queued)):
+                    if packets := queued[k]:
+                        queued[k] = 0
+                        yield port, k, packets
+
+    def deal(self, k: int, backlog: int) -> None:
+        """Give a class's uncommitted packets to its next hops in turn."""
+        ports, waiting, totals = self.hops[k], self.waiting, self.totals
+        fresh, count, turn = backlog, len(ports), self.turns[k]
+        for hop in range(count):
+            fresh -= waiting[ports[hop]][k]
+        while fresh < 0:  # a full buffer dropped packets that a cut-through node had just committed
+            port, packets = shed(waiting, k, -fresh)
+            totals[port] -= packets
+            fresh += packets
+        each, rest = divmod(fresh, count)
+        for hop in range(count):
+            port, packets = ports[(turn + hop) % count], each + (hop < rest)
+            waiting[port][k] += packets
+            totals[port] += packets
+        self.turns[k] = (turn + rest) % count
 
     def explain(self) -> dict[str, Any]:
-        return {"next_hops": self.hop_ports}
+        return {"next_hops": self.hops}
 
     def service(self, view: View) -> Service | None:
         return Service(
@@ -137,6 +117,25 @@ class Ecmp(Forwarder):
         return view.next_hops
 
 
+class HashOptions(Options):
+    salt: int = Field(default=0, ge=0)
+
+
+class EcmpHash(Forwarder):
+    """One least-weight next hop for each class, chosen by a hash."""
+
+    Options = HashOptions
+
+    def table(self, view: View) -> Sequence[Sequence[int]]:
+        """The highest hash of (class, link) wins, so a class stays put when another next hop fails."""
+
+        def draw(k: int, port: int) -> bytes:
+            key = f"{self.options.salt}\n{self.node.classes[k].name}\n{self.node.links[port].name}"
+            return hashlib.sha256(key.encode()).digest()
+
+        return [[max(ports, key=partial(draw, k))] if ports else [] for k, ports in enumerate(view.next_hops)]
+
+
 class Hold(Forwarder):
     """Keeps every packet."""
 
@@ -158,10 +157,16 @@ class Static(Forwarder):
         super().start()
         if self.options.next_hop is None and not self.options.routes:
             raise InputError("static needs the option next_hop, routes or both")
-        default = () if self.options.next_hop is None else (self.node.port(self.options.next_hop),)
+        default = () if self.options.next_hop is None else self._ports(self.options.next_hop)
         self.fixed = [default for _ in self.node.classes]
         for flow, hop in self.options.routes.items():
-            self.fixed[self.node.traffic_class(flow)] = (self.node.port(hop),)
+            self.fixed[self.node.traffic_class(flow)] = self._ports(hop)
+
+    def _ports(self, hop: str) -> tuple[int, ...]:
+        """The parallel links of least weight to a next hop."""
+        links = self.node.links
+        wanted = hop, links[self.node.port(hop)].weight
+        return tuple(port for port, link in enumerate(links) if (link.target, link.weight) == wanted)
 
     def table(self, view: View) -> Sequence[Sequence[int]]:
         return self.fixed

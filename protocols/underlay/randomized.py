@@ -7,41 +7,10 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from protocols.contract import Options, Protocol, Service, View
-from protocols.rules import Array, put, rule, share
+from protocols.rules import Offers, share
 from protocols.validation import Name, check_probabilities
 
 NONE = -1  # as a port, idle; as a class, all classes
-
-
-@rule
-def serve_at_random(
-    slot: int,
-    backlog: Array,
-    capacity: Array,
-    bounds: Array,
-    ports: Array,
-    classes: Array,
-    draw: float,
-    scratch: Array,
-    offers: Array,
-) -> int:
-    """Serve the choice whose span of cumulative probability holds `draw`. Returns its index."""
-    choice = 0
-    while choice < len(bounds) - 1 and draw >= bounds[choice]:
-        choice += 1
-    port = ports[choice]
-    if port == NONE or not capacity[port]:
-        return choice
-    if classes[choice] != NONE:
-        put(offers, (port, classes[choice], capacity[port]))
-        return choice
-    total = 0
-    for k in range(len(backlog)):
-        scratch[k] = backlog[k]
-        total += backlog[k]
-    if total:
-        share(slot, port, min(total, capacity[port]), scratch, total, offers)
-    return choice
 
 
 class Choice(Options):
@@ -78,25 +47,25 @@ class Randomized(Protocol):
         self.probabilities = [choice.probability for choice in choices]
         self.bounds = list(itertools.accumulate(self.probabilities))
         self.ports = [NONE if choice.to is None else node.port(choice.to) for choice in choices]
+        if choices is uniform:  # a name stands for one link only, and parallel links get their turn too
+            self.ports = list(range(len(node.links)))
         self.classes = [
             NONE if choice.flow is None else node.traffic_class(choice.flow) for choice in choices
         ]
-        self.scratch = [0] * len(node.classes)
+        self.waiting, self.choice = [0] * len(node.classes), 0
 
-    def decide(self, view: View) -> list[tuple[int, int, int]]:
-        offers: list[tuple[int, int, int]] = []
-        self.choice = serve_at_random(
-            view.slot,
-            view.backlog,
-            view.capacity,
-            self.bounds,
-            self.ports,
-            self.classes,
-            self.rng.random(),
-            self.scratch,
-            offers,
-        )
-        return offers
+    def decide(self, view: View) -> Offers:
+        draw, choice = self.rng.random(), 0
+        while choice < len(self.bounds) - 1 and draw >= self.bounds[choice]:
+            choice += 1
+        self.choice, port = choice, self.ports[choice]
+        if port == NONE or not view.capacity[port]:
+            return
+        if self.classes[choice] != NONE:
+            yield port, self.classes[choice], view.capacity[port]
+        elif total := sum(view.backlog):
+            self.waiting[:] = view.backlog
+            yield from share(view.slot, port, min(total, view.capacity[port]), self.waiting, total)
 
     def explain(self) -> dict[str, Any]:
         return {"drawn_choice": self.choice, "probability": self.probabilities[self.choice]}

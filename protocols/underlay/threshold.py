@@ -1,41 +1,14 @@
 """The queue-dependent underlay of the paper's scenario 2."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from protocols.contract import Options, View
-from protocols.rules import Array, rule
+from protocols.rules import Offers
 from protocols.underlay.forwarding import Ospf
 from protocols.validation import Name
 from topologies.network import MAX_PACKETS_PER_SLOT
-
-
-@rule
-def throttle(
-    me: Any,
-    own: Array,
-    queues: Array,
-    watched: Array,
-    thresholds: Array,
-    rates: Array,
-    packets: int,
-    draw: float,
-    capacity: Array,
-    allowed: Array,
-) -> float:
-    """Fill `allowed` with what each link may carry this slot. Returns the service probability."""
-    regime = 0
-    for index in range(len(watched)):
-        total = 0
-        for count in own if watched[index] == me else queues[watched[index]]:
-            total += count
-        regime = 2 * regime + (total > thresholds[index])
-    rate: float = rates[regime]
-    for port in range(len(capacity)):
-        allowed[port] = min(capacity[port], packets) if draw < rate else 0
-    return rate
 
 
 class ThresholdOptions(Options):
@@ -60,26 +33,20 @@ class Threshold(Ospf):
     def start(self) -> None:
         super().start()
         self.watched = self.options.watch or [self.node.name]
-        self.allowed = [0] * len(self.node.links)
+        self.allowed, self.rate = [0] * len(self.node.links), 0.0
 
     def watches(self) -> list[str]:
         return list(self.watched)
 
-    def decide(self, view: View, capacity: Sequence[int] | None = None) -> list[tuple[int, int, int]]:
-        options = self.options
-        self.rate = throttle(
-            self.node.name,
-            view.backlog,
-            view.queues,
-            self.watched,
-            options.thresholds,
-            options.rates,
-            options.packets,
-            self.rng.random(),
-            view.capacity,
-            self.allowed,
-        )
-        return super().decide(view, self.allowed)
+    def decide(self, view: View) -> Offers:
+        options, regime = self.options, 0
+        for index, name in enumerate(self.watched):
+            regime = 2 * regime + (sum(view.queues[name]) > options.thresholds[index])
+        self.rate = options.rates[regime]
+        most = options.packets if self.rng.random() < self.rate else 0
+        for port in range(len(self.allowed)):
+            self.allowed[port] = min(view.capacity[port], most)
+        return self.forward(view, self.allowed)
 
     def explain(self) -> dict[str, Any]:
         return super().explain() | {"service_probability": self.rate}

@@ -15,6 +15,8 @@ from emulator.engines.inputs import Inputs
 
 def check_engines_agree(scenario, **arguments):
     agents, compiled = (run(scenario, engine=engine, **arguments) for engine in ("agents", "compiled"))
+    assert compiled.engine == "compiled", compiled.warnings
+    assert (compiled.drops, compiled.node_backlogs) == (agents.drops, agents.node_backlogs)
     assert compiled.links == agents.links
     assert compiled.flows == {name: flow | {"packet_delay": None} for name, flow in agents.flows.items()}
     assert all(np.array_equal(compiled.series[key], column) for key, column in agents.series.items())
@@ -41,7 +43,6 @@ def test_engines_agree_past_a_block_of_draws():
     "arguments, reason",
     [
         ({"trace": "t"}, "nothing to trace"),
-        ({"controller": "tucrl"}, "tucrl"),
         ({"overrides": {"channel.loss": 0.1}}, r"\[channel\]"),
         ({"overrides": {"events": [{"slot": 1, "node": 2, "state": "down"}]}}, "link events only"),
     ],
@@ -97,7 +98,7 @@ def test_the_order_in_which_agents_wake_changes_nothing(monkeypatch):
 
     changes = {"slots": 150, "channel": {"loss": 0.2, "jitter": 2}}
     expected, clock = run("geant", overrides=changes).as_dict(), agents.Clock
-    monkeypatch.setattr(agents, "Clock", lambda channel, agendas: clock(channel, agendas[::-1]))
+    monkeypatch.setattr(agents, "Clock", lambda channel, agendas, tick: clock(channel, agendas[::-1], tick))
     assert run("geant", overrides=changes).as_dict() == expected
 
 

@@ -1,0 +1,10 @@
+"""Compiles a protocol's or a controller's class with numba, so that it decides exactly as it does in Python.
+
+`translate` rewrites the methods that run in every slot into functions. `kinds` describes the attributes that
+they use, and `heap` copies those into memory that compiled code can reach. `programs` joins the three.
+Whatever might behave differently once compiled is refused with `Uncompilable`.
+"""
+
+
+class Uncompilable(Exception):
+    """Says where and why a class must stay on the agent engine."""

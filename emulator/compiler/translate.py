@@ -1,0 +1,85 @@
+"""Turns the hooks that run in every slot, and all that they call, into the source of one numba function."""
+
+import ast
+import inspect
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from emulator.compiler import Uncompilable
+from emulator.compiler.expressions import Expressions
+from emulator.compiler.kinds import Usage
+from emulator.compiler.sources import definition
+from emulator.compiler.statements import Body
+
+DECIDE, PREPARE, SETTLE, ANNOUNCE, RECEIVE, ADMIT, TOTALS = range(7)
+HOOKS = ("decide", "prepare", "settle", "announce", "receive", "admit", "virtual_totals")
+_SINKS = {"decide": "offer", "announce": "post"}
+_CALLS = {  # how the entry function calls each hook; `first` and `second` are its spare arguments
+    "receive": "{}(_run, me, _checks.name(first), _stores.body_at(second, _PROGRAM))",
+    "admit": "return _library.whole({}(_run, me, view, first, second))",
+    "virtual_totals": "_stores.offer(_run, {}(_run, me) + (0,))",
+}
+_HARMLESS = ("staticmethod", "property", "override", "typing.override")
+
+
+class Translation:
+    """`helpers` are the classes of the objects that the algorithm holds, whose methods it may call."""
+
+    def __init__(
+        self, kind: type, hooks: Iterable[str], helpers: Collection[type], fractional: Collection[str]
+    ) -> None:
+        self.helpers, self.fractional = helpers, fractional
+        self.read: set[str] = set()
+        self.written: set[str] = set()
+        self.texts: set[str] = set()
+        self.sites: list[tuple[str, int]] = []  # by number: a statement's file and line
+        self._names: dict[tuple[Any, ...], str] = {}
+        self._open: list[Any] = []
+        self._sources: list[str] = []
+        entry = ["me, view = _memory.object_at(state, _STATE), _memory.object_at(shown, _VIEW)"]
+        for hook in hooks:
+            method = inspect.getattr_static(kind, hook)
+            if not inspect.isfunction(method):
+                raise Uncompilable(f"its {hook} is not a plain method")
+            name = self.function(method, kind, _SINKS.get(hook))
+            site = self.site(method.__code__.co_filename, method.__code__.co_firstlineno)
+            entry += [f"if hook == {HOOKS.index(hook)}:", f"    _stores.at(_run, {site})"]
+            entry += ["    " + _CALLS.get(hook, "{}(_run, me, view)").format(name), "    return 0"]
+        header = "def entry(hook, _run, state, shown, first, second):"
+        self.source = "\n\n\n".join([*self._sources, "\n    ".join([header, *entry, "return 0"])]) + "\n"
+
+    @property
+    def usage(self) -> Usage:
+        return Usage(self.read, self.written, self.fractional)
+
+    def site(self, file: str, line: int) -> int:
+        self.sites.append((file, line))
+        return len(self.sites) - 1
+
+    def class_with(self, method: str) -> type | None:
+        """The one helper class that has this method."""
+        owners = [kind for kind in self.helpers if inspect.isfunction(getattr(kind, method, None))]
+        return owners[0] if len(owners) == 1 else None
+
+    def function(self, function: Any, owner: type | None, sink: str | None) -> str:
+        """Translate a function, once. Gives its name in the source."""
+        place = f"{function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
+        if function in self._open:
+            raise Uncompilable(f"{place}: it calls itself")
+        if (key := (function, owner, sink)) not in self._names:
+            tree = definition(function)
+            if hasattr(function, "__wrapped__") or any(
+                ast.unparse(d) not in _HARMLESS for d in tree.decorator_list
+            ):
+                raise Uncompilable(f"{place}: it has a decorator")
+            if tree.args.vararg or tree.args.kwarg or tree.args.posonlyargs:
+                raise Uncompilable(f"{place}: it takes arguments with *, ** or /")
+            self._open.append(function)
+            body = Body(Expressions(self, function, tree, owner), sink).block(tree.body)
+            self._open.pop()
+            self._names[key] = name = f"_{function.__name__}_{len(self._names)}"
+            parameters = ", ".join(["_run", *(each.arg for each in [*tree.args.args, *tree.args.kwonlyargs])])
+            translated: Any = ast.parse(f"@_inlined\ndef {name}({parameters}): pass").body[0]
+            translated.body = body
+            self._sources.append(ast.unparse(ast.fix_missing_locations(translated)))
+        return self._names[key]

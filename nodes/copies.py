@@ -1,0 +1,43 @@
+"""One copy of a controller, with what its agent needs to keep the copy's view up to date."""
+
+from collections.abc import Mapping, Sequence
+from operator import sub
+from typing import Any
+
+from nodes.messages import Reading
+from protocols.control import Controller, ControlView
+from protocols.rules import zeros
+
+
+class Copy:
+    def __init__(
+        self, controller: Controller, adverts: Mapping[str, Sequence[Any]], from_first_slot: bool
+    ) -> None:
+        self.controller, links = controller, controller.node.links
+        self.none = none = (0,) * len(controller.node.classes)
+        self.capacity: Sequence[int] = [link.capacity for link in links]  # as last heard
+        self.view = ControlView(
+            0, none, self.capacity, {}, (), (), none, (none,) * len(links), none, 0, adverts, none, ()
+        )
+        self.received = list(none)
+        self.imagined = zeros(len(links), len(none))
+        self.sources: list[tuple[int, int]] = []  # the (kind, sender) of messages that it relies on
+        self.informed = from_first_slot  # whether it has any counters to go by
+        self.in_doubt = False  # whether packets may have gone uncounted since trackers changed
+        self._base: Reading | None = None  # the counters when a late copy started
+
+    def show(self, reading: Reading, counted_slots: int) -> None:
+        view, (arrived, sent, backlog, dropped) = self.view, reading
+        dropped = dropped or self.none
+        if not self.informed:
+            self.informed = True
+            self._base = Reading(tuple(arrived), tuple(map(tuple, sent)), (), tuple(dropped))
+        if base := self._base:
+            arrived, dropped = _less(arrived, base.arrived), _less(dropped, base.dropped)
+            sent = tuple(map(_less, sent, base.sent))
+        view.arrived, view.sent, view.backlog, view.dropped = arrived, sent, backlog, dropped
+        view.counted_slots = counted_slots
+
+
+def _less(now: Sequence[int], before: Sequence[int]) -> tuple[int, ...]:
+    return tuple(map(sub, now, before))

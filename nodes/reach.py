@@ -1,0 +1,35 @@
+"""Which nodes a control message can reach, and how soon, while some links are down."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+
+from topologies.network import Network
+
+
+def linked(network: Network, up: Sequence[bool], sender: int, receiver: int) -> list[int]:
+    """The working links for a message between neighbours. A link without a reverse serves both ways."""
+    links = network.between.get((sender, receiver)) or network.between.get((receiver, sender), [])
+    return [link for link in links if up[link]]
+
+
+class LightPaths:
+    """The least sum of latencies between two agents. Control messages do not queue, so hops cost nothing."""
+
+    def __init__(self, network: Network, up: Sequence[bool], central_at: int | None) -> None:
+        """A central controller, whose number follows the nodes', sits at the node `central_at`."""
+        self._graph = graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(network.nodes) + 1))
+        for tail, head in network.between:
+            for ends in ((tail, head), (head, tail)):
+                if links := linked(network, up, *ends):
+                    graph.add_edge(*ends, weight=min(network.links[link].latency for link in links))
+        if central_at is not None:
+            central = len(network.nodes)
+            graph.add_edges_from([(central, central_at), (central_at, central)], weight=0)
+        self._from: dict[int, dict[int, int]] = {}
+
+    def delay(self, sender: int, receiver: int) -> int | None:
+        if sender not in self._from:
+            self._from[sender] = nx.single_source_dijkstra_path_length(self._graph, sender)
+        return self._from[sender].get(receiver)

@@ -1,0 +1,79 @@
+"""The contract of a central controller. Built-in controllers and plug-ins both use it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from protocols.contract import Configurable
+from protocols.control import Overview
+
+
+class Report(NamedTuple):
+    """What a node tells the central controller at the start of a slot. Counters run from the first slot."""
+
+    backlog: Sequence[int]  # by class
+    arrived: Sequence[int]  # by class, with this slot's packets, which await admission
+    sent: Sequence[Sequence[int]]  # by port and class
+    departed: int  # admitted packets that were delivered or lost here
+    offered: Sequence[tuple[int, int, int]]  # by an overlay node in the slot before: port, class, packets
+
+
+@dataclass(frozen=True, slots=True)
+class CentralView:
+    """What a central controller is shown in one slot. A node that has not been heard yet shows zeros."""
+
+    slot: int
+    backlog: Mapping[str, Sequence[int]]  # by node and class, as last reported
+    reports: Mapping[str, Report]  # each node's last
+    waiting: Sequence[int]  # by entry of `network.sources`: new packets that await admission
+    inside: int  # packets admitted, less those reported to have left; never fewer than the network holds
+
+
+class CentralController(Configurable):
+    """One agent that hears from every node and gives orders to the overlay. Only `decide` is required.
+
+    `network` and `rng` are set before `start`; take all randomness from `rng`.
+    """
+
+    model_format: ClassVar[int] = 1  # the format number of what `save_model` gives
+
+    network: Overview
+    rng: np.random.Generator
+
+    def start(self) -> None:
+        """Called before the first slot. Raise `InputError` to refuse a network."""
+
+    def observe(self, before: Mapping[str, Report], after: Mapping[str, Report]) -> None:
+        """Called with the reports of two slots in a row, once all nodes that packets can reach gave both."""
+
+    def decide(self, view: CentralView) -> Iterable[tuple[str, int, int, int]]:
+        """Called once a slot: give orders (overlay node, port, class, packets), most urgent first.
+
+        Orders must fit each link's full capacity, and use one link of a node if `network.one_link`.
+        The node sends what it holds and what the link carries in that slot.
+        """
+        raise NotImplementedError("a central controller must define decide(self, view)")
+
+    def admit(self, view: CentralView) -> Sequence[int]:
+        """Called after `decide`: say how many of each source's waiting packets may join."""
+        return view.waiting
+
+    def explain(self) -> Mapping[str, Any]:
+        """Called after `admit` when tracing: give the reasons to record."""
+        return {}
+
+    def warnings(self, disturbed: bool) -> Iterable[str]:
+        """Called for each result: give what the user should know of the run.
+
+        `disturbed` says whether there were events, channel faults or changing traffic.
+        """
+        return ()
+
+    def save_model(self) -> Mapping[str, Any] | None:
+        """Called when results are stored: give what was learned, fit for JSON, to keep as `model.json`."""
+        return None
+
+    def load_model(self, model: Mapping[str, Any]) -> None:
+        """Called after `start` with a saved model, if the controller's option `model` names that file."""

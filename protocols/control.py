@@ -1,0 +1,100 @@
+"""The contract of a distributed controller. Built-in controllers and plug-ins both use it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import networkx as nx
+
+from protocols.contract import Node, Protocol, View
+from topologies.network import Link
+from topologies.traffic import TrafficClass
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """What a controller knows of the whole network. It is told no rate and no underlay protocol."""
+
+    nodes: Mapping[str, Node]  # by name, in the order that breaks ties
+    links: tuple[Link, ...]
+    classes: tuple[TrafficClass, ...]
+    overlay: tuple[str, ...]
+    sources: tuple[tuple[str, int], ...]  # each node and class at which packets enter
+    cut_through: tuple[str, ...]
+    one_link: bool
+    poll: int  # slots between readings of an underlay node
+
+    def graph(self) -> nx.MultiDiGraph:
+        """A new networkx graph. An edge's key is its port; it has `capacity`, `weight` and `latency`."""
+        graph = nx.MultiDiGraph()
+        graph.add_nodes_from(self.nodes)
+        for name, node in self.nodes.items():
+            for port, link in enumerate(node.links):
+                graph.add_edge(
+                    name, link.target, port, capacity=link.capacity, weight=link.weight, latency=link.latency
+                )
+        return graph
+
+
+@dataclass(slots=True)
+class ControlView(View):
+    """What one copy of a controller is shown. Counters run from that copy's start.
+
+    At a tracked node, the counters and `backlog` come from its last reading, and that backlog is what the
+    node had left after sending. Until `decide`, `capacity` is still that of the slot before.
+    """
+
+    arrived: Sequence[int]  # by class: new packets that entered the network here
+    sent: Sequence[Sequence[int]]  # by port and class
+    dropped: Sequence[int]  # by class: lost to a full buffer here, or on a failing link to here
+    counted_slots: int  # how many slots of the run had ended when the counters were read
+    adverts: Mapping[str, Sequence[Any]]  # the advert last heard from each next hop; zeros before the first
+    received: Sequence[int]  # by class: what other copies transferred to this one, up to the slot before
+    _transferred: Sequence[list[int]]  # by port: where the engine collects transfers
+
+    def transfer(self, port: int, k: int, packets: int) -> None:
+        """Add to `received[k]` of the copy at a link's far end. No real packet moves, and none is lost."""
+        self._transferred[port][k] += packets
+
+
+class Controller(Protocol):
+    """A distributed controller: a `Protocol` for overlay nodes, which sees more. Only `decide` is required.
+
+    Every overlay node runs its own copy. If `tracks` is true, the nearest overlay node also runs a copy for
+    each underlay node. That copy is shown the node's readings, and its offers are only imagined.
+
+    `announce` may write to any overlay node. Like `watches`, `receive` and `admit`, it is never called on a
+    copy that tracks.
+    """
+
+    tracks: ClassVar[bool] = False
+    transfers: ClassVar[bool] = False  # whether it calls `view.transfer`
+    advert_names: ClassVar[tuple[str, str]] = ("advert", "handover")  # what traces call the two
+
+    network: Overview
+    controlled: bool  # false in a copy that tracks an underlay node
+    advert: Any = ()  # numbers for the nodes with a link to this one; equally many in all copies
+
+    def prepare(self, view: ControlView) -> None:
+        """Called at the start of each slot, to bring `advert` up to date before it is sent."""
+
+    def admit(self, view: ControlView, k: int, packets: int) -> int:
+        """Called after `decide` with each flow's new packets: say how many may join. The rest are dropped."""
+        return packets
+
+    def settle(self, view: ControlView) -> None:
+        """Called at the end of each slot, with the counters and transfers that have arrived by then."""
+
+    def handover(self) -> Any:
+        """Called with each advert: give what another overlay node would need to take this copy over."""
+        return ()
+
+    def take_over(self, advert: Sequence[Any], handover: Any) -> None:
+        """Called after `start`, with what was last heard, when a tracked node passes to a new tracker."""
+
+    def recount(self, view: ControlView) -> None:
+        """Called once the backlog is known again after trackers changed, when counts may have been lost."""
+
+    def virtual_totals(self) -> tuple[int, int]:
+        """Called when the run is sampled: give this copy's share of `virtual_backlog` and `tracking_debt`."""
+        return 0, 0
