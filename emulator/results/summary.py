@@ -1,7 +1,6 @@
 """Assembles a `Result` from what was recorded."""
 
 from collections import Counter
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from emulator.results import ages as delays
 from emulator.results.recorder import Recorder
 from emulator.results.result import Result
-from emulator.results.stability import TOLERATED_DROPS, growth, verdict
+from emulator.results.stability import growth, verdict
 from emulator.scenario.model import Scenario
 from emulator.scenario.schema import EventSettings
 from emulator.version import __version__
@@ -34,13 +33,10 @@ def summarise(
     events = [
         _event(each) for each in sorted(settings.events, key=lambda each: each.slot) if each.slot < slots
     ]
+    disturbed = bool(events or sequence) or any(dict(settings.channel).values())
     if central:
-        disturbed = bool(events or sequence) or any(dict(settings.channel).values())
         guard = Guard(central, [] if failed else None, None)
         warnings += guard.call("warnings", lambda given: list(map(str, given or ())), [], disturbed)
-    tucrl = central.summary() if isinstance(central, Tucrl) else None
-    if tucrl:
-        warnings += _truncation_warning(series, tucrl["truncation"], disturbed)
 
     window = [now - then for now, then in zip(recorder.totals[1:], recorder.at_warmup[1:], strict=True)]
     before = recorder.at_warmup
@@ -98,7 +94,7 @@ def summarise(
         },
         links=_links(scenario, recorder, slots - warmup),
         messages=engine.messages(),
-        tucrl=tucrl,
+        tucrl=central.summary(disturbed) if isinstance(central, Tucrl) else None,
         warnings=warnings,
         series=series,
     )
@@ -118,19 +114,6 @@ def _figures(counts: Any, rates: Any) -> dict[str, Any]:
         "mean_backlog": mean_backlog,
         "mean_delay": mean_backlog / throughput if throughput else None,
     }
-
-
-def _truncation_warning(series: Mapping[str, Any], truncation: int, faults: bool) -> list[str]:
-    late = slice(len(series["slot"]) // 2, None)
-    arrivals, drops = series["arrival_rate"][late].sum(), series["drops"][late].sum()
-    if drops <= TOLERATED_DROPS * arrivals:
-        return []
-    return [
-        f"tucrl still dropped {drops / arrivals:.0%} in the second half of the run: "
-        f"truncation {truncation} is too small, unless the load is too high or learning needs more slots"
-        + ", or it is the events or channel faults, for which tucrl does not plan"
-        * faults
-    ]
 
 
 def _nodes(scenario: Scenario) -> list[dict[str, Any]]:

@@ -1,23 +1,12 @@
-"""TUCRL as a central controller."""
+"""TUCRL as a central controller: turns reports into the learner's numbers, and its actions into orders."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from protocols.central import CentralController, CentralView, Report
-from protocols.control import Overview
 from protocols.overlay.tucrl import TucrlOptions
-from topologies.network import Network
-from topologies.traffic import Flow, Traffic
-
-
-def _numbered(overview: Overview) -> tuple[Network, Traffic]:
-    """The learner works with node numbers. The flows' rates are unknown to it."""
-    buffers = {name: node.buffer for name, node in overview.nodes.items() if node.buffer}
-    flows = [
-        Flow(overview.classes[k].name, name, overview.classes[k].destination, 0.0)
-        for name, k in sorted(overview.sources, key=lambda source: source[1])
-    ]
-    return Network(overview.nodes, overview.links, None, overview.one_link, buffers), Traffic(flows)
+from protocols.overlay.tucrl.model import dump, read
+from protocols.overlay.tucrl.moves import Layout, Observation, admit
 
 
 class Tucrl(CentralController):
@@ -26,25 +15,23 @@ class Tucrl(CentralController):
     Options = TucrlOptions
 
     def start(self) -> None:
-        from protocols.overlay.tucrl.moves import Layout
-
-        network, traffic = _numbered(self.network)
-        overlay, late = (
-            set(map(network.node, each)) for each in (self.network.overlay, self.network.cut_through)
-        )
-        layout, names = Layout(network, traffic, overlay, late), network.nodes
-        layout.check_size(self.options.truncation)
         from protocols.overlay.tucrl.learner import Learner  # only now, as it loads numba
 
-        self.learner = Learner(layout, self.options)
+        layout = Layout(self.network)
+        network, names = layout.network, layout.network.nodes
+        self.learner, holders = Learner(layout, self.options), set(layout.holders)
         self.queues = [(names[node], k) for node, k in layout.queues]
         self.lanes = [(names[network.tails[link]], network.port(link), k) for link, k in layout.lanes]
+        self.deliveries = [  # the lanes on which packets leave at a node that also queues others
+            lane
+            for lane, (link, k) in zip(self.lanes, layout.lanes, strict=True)
+            if network.links[link].target == layout.classes[k].destination and network.heads[link] in holders
+        ]
         self.state: tuple[int, ...] = ()
+        self.lost = self.lost_before = 0  # admitted packets that were never delivered
 
     def observe(self, before: Mapping[str, Report], after: Mapping[str, Report]) -> None:
         """Arrivals are the later slot's, which does as well since they are independent."""
-        from protocols.overlay.tucrl.learner import Observation
-
         offered = {(name, port, k): n for name, report in after.items() for port, k, n in report.offered}
         self.learner.observe(
             Observation(
@@ -56,6 +43,8 @@ class Tucrl(CentralController):
                 tuple([after[name].arrived[k] - before[name].arrived[k] for name, k in self.network.sources]),
             )
         )
+        delivered = sum([after[name].sent[port][k] for name, port, k in self.deliveries])
+        self.lost = max(self.lost, sum([report.departed for report in after.values()]) - delivered)
 
     def decide(self, view: CentralView) -> Iterator[tuple[str, int, int, int]]:
         self.state = tuple([view.backlog[name][k] for name, k in self.queues])
@@ -64,23 +53,24 @@ class Tucrl(CentralController):
                 yield name, port, k, packets
 
     def admit(self, view: CentralView) -> Sequence[int]:
-        from protocols.overlay.tucrl.learner import admit
-
-        return admit(view.waiting, self.options.truncation - 1 - view.inside)
+        admitted, arrived = admit(view.waiting, self.options.truncation - 1 - view.inside), sum(view.waiting)
+        self.learner.count(arrived, arrived - sum(admitted), self.lost - self.lost_before)
+        self.lost_before = self.lost
+        return admitted
 
     def explain(self) -> dict[str, Any]:
         return {"state": self.state, "episode": self.learner.episodes, "gain": self.learner.gain}
 
-    def summary(self) -> dict[str, Any]:
+    def warnings(self, disturbed: bool) -> list[str]:
+        return self.learner.advice(disturbed)
+
+    def summary(self, disturbed: bool) -> dict[str, Any]:
         """The result's field `tucrl`."""
-        return self.learner.summary()
+        return self.learner.summary(disturbed)
 
     def save_model(self) -> dict[str, Any]:
-        from protocols.overlay.tucrl.model import dump
-
-        return dump(self.learner, self.network)
+        return dump(self.learner.layout, self.learner.experience)
 
     def load_model(self, model: Mapping[str, Any]) -> None:
-        from protocols.overlay.tucrl.model import restore
-
-        restore(self.learner, self.network, model)
+        for observation, times in read(self.learner.layout, model):
+            self.learner.observe(observation, times)

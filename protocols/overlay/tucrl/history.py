@@ -25,8 +25,9 @@ class History:
         self._marks, self._stride = [(0, 0, 0, 0.0)], 1  # those four totals, every so many slots
         self._squares = self._block_squares = self._in_block = 0
 
-    def add(self, episode: int, gain: float, backlog: int, arrived: int, dropped: int) -> None:
-        """Count one slot, in which the plan expected `gain`."""
+    def add(self, episode: int, gain: float, backlog: int, arrived: int, refused: int, lost: int) -> None:
+        """Count one slot, in which the plan expected `gain`. Packets are `lost` to full buffers."""
+        dropped = refused + lost
         if episode > self._rows[-1].episode:
             self._start(episode)
         row = self._rows[-1]

@@ -6,12 +6,10 @@ from typing import Any
 from protocols.overlay.tucrl import TucrlOptions
 from protocols.overlay.tucrl.advice import Diagnosis, diagnose
 from protocols.overlay.tucrl.history import History
-from protocols.overlay.tucrl.moves import Counts, Layout, Observation, admit
+from protocols.overlay.tucrl.moves import Counts, Layout, Observation
 from protocols.overlay.tucrl.per_node import PerNode
 from protocols.overlay.tucrl.whole_table import WholeTable
 from topologies.errors import InputError
-
-__all__ = ["Learner", "Observation", "admit"]
 
 # In a large network hardly a slot repeats. Past so many different ones, a model keeps only the slots in
 # which some underlay queue has a length that it has kept few slots of.
@@ -31,8 +29,7 @@ class Learner:
         self._underlay = [n for n, (node, _) in enumerate(layout.queues) if node not in layout.overlay]
         self._kept: Counter[tuple[int, int]] = Counter()  # by queue and length
         self._backlog = 0
-        self.disturbed = False  # whether the run has events, channel faults or changing traffic
-        self._diagnosed: tuple[int, Diagnosis | None] = 0, None
+        self._diagnosed: dict[tuple[int, bool], Diagnosis | None] = {}  # the last, by slot
 
     @property
     def episodes(self) -> int:
@@ -59,11 +56,11 @@ class Learner:
         self._backlog = sum(state)
         return self.variant.act(state)
 
-    def count(self, arrived: int, refused: int) -> None:
-        """Note this slot's arrivals, after `act`, for the learning curve and the advice."""
-        self.history.add(self.episodes, self.gain or 0.0, self._backlog, arrived, refused)
+    def count(self, arrived: int, refused: int, lost: int) -> None:
+        """Note this slot's arrivals and drops, after `act`, for the learning curve and the advice."""
+        self.history.add(self.episodes, self.gain or 0.0, self._backlog, arrived, refused, lost)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, disturbed: bool) -> dict[str, Any]:
         return {
             "variant": self.options.variant,
             "truncation": self.options.truncation,
@@ -73,22 +70,22 @@ class Learner:
             "gain": self.gain,
             **self.variant.summary(),
             "curve": self.history.curve(),
-            "diagnosis": diagnosis.cause if (diagnosis := self._diagnosis()) else None,
+            "diagnosis": diagnosis.cause if (diagnosis := self._diagnosis(disturbed)) else None,
         }
 
-    def advice(self) -> list[str]:
+    def advice(self, disturbed: bool) -> list[str]:
         """A warning, if the second half of the run dropped many packets, with the reason."""
-        if diagnosis := self._diagnosis():
+        if diagnosis := self._diagnosis(disturbed):
             loss = self.history.loss(0.5)
             return [f"tucrl still dropped {loss:.0%} in the second half of the run: {diagnosis.reason}"]
         return []
 
-    def _diagnosis(self) -> Diagnosis | None:
-        if self._diagnosed[0] != self.history.slots:
+    def _diagnosis(self, disturbed: bool) -> Diagnosis | None:
+        key = self.history.slots, disturbed
+        if key not in self._diagnosed:
             learned = self.variant if isinstance(self.variant, PerNode) else self.experience
-            found = diagnose(learned, self.layout, self.options, self.history, self.disturbed)
-            self._diagnosed = self.history.slots, found
-        return self._diagnosed[1]
+            self._diagnosed = {key: diagnose(learned, self.layout, self.options, self.history, disturbed)}
+        return self._diagnosed[key]
 
 
 def _check_supported(layout: Layout, options: TucrlOptions) -> None:

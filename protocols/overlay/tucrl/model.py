@@ -1,39 +1,37 @@
 """What TUCRL has learned, as the content of `model.json`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from protocols.control import Overview
-from protocols.overlay.tucrl.learner import Learner, Observation
+from protocols.overlay.tucrl.moves import Layout, Observation
 from topologies.errors import InputError
 
 
-def _describe(learner: Learner, network: Overview) -> dict[str, Any]:
+def _describe(layout: Layout) -> dict[str, Any]:
     """What the columns of an observation mean. A model fits any scenario with the same description."""
-    names, classes, layout = list(network.nodes), network.classes, learner.layout
+    names, classes = layout.network.nodes, layout.classes
     return {
         "queues": [[names[node], classes[k].name] for node, k in layout.queues],
-        "lanes": [[network.links[link].name, classes[k].name] for link, k in layout.lanes],
+        "lanes": [[layout.network.links[link].name, classes[k].name] for link, k in layout.lanes],
         "sources": [[names[node], classes[k].name] for node, k in layout.sources],
-        "overlay": list(network.overlay),
+        "overlay": [names[node] for node in sorted(layout.overlay)],
     }
 
 
-def dump(learner: Learner, network: Overview) -> dict[str, Any]:
+def dump(layout: Layout, experience: Mapping[Observation, int]) -> dict[str, Any]:
     """The model is the count of each observed slot; everything else is derived from that."""
-    observations = [[*observation, count] for observation, count in learner.experience.items()]
+    observations = [[*observation, count] for observation, count in experience.items()]
     columns = ["backlog by queue", "offers by lane", "sent by lane", "arrivals by source", "count"]
-    return _describe(learner, network) | {"columns": columns, "observations": observations}
+    return _describe(layout) | {"columns": columns, "observations": observations}
 
 
-def restore(learner: Learner, network: Overview, model: Mapping[str, Any]) -> None:
-    for key, expected in _describe(learner, network).items():
+def read(layout: Layout, model: Mapping[str, Any]) -> Iterator[tuple[Observation, int]]:
+    for key, expected in _describe(layout).items():
         if model.get(key) != expected:
             raise InputError(f"this is not a model of this network: its {key} differ")
-    layout = learner.layout
     sizes = [len(layout.queues), len(layout.lanes), len(layout.lanes), len(layout.sources)]
     for *parts, count in model["observations"]:
         numbers = [count - 1, *(number for part in parts for number in part)]
         if list(map(len, parts)) != sizes or not all(type(n) is int and 0 <= n < 10**12 for n in numbers):
             raise ValueError(f"bad observation {parts}")
-        learner.observe(Observation(*map(tuple, parts)), count)
+        yield Observation(*map(tuple, parts)), count

@@ -14,9 +14,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.overlay.tucrl import sizing
+from protocols.control import Overview
 from topologies.network import Network
-from topologies.traffic import Traffic
 
 Counts = tuple[int, ...]
 
@@ -50,30 +49,28 @@ class Moves:
 
 
 class Layout:
-    def __init__(
-        self, network: Network, traffic: Traffic, overlay: Collection[int], cut_through: Collection[int]
-    ) -> None:
-        self.network, self.traffic, self.overlay, self.cut_through = network, traffic, overlay, cut_through
-        self.sources = sorted(
-            {(network.node(f.source), k) for f, k in zip(traffic.flows, traffic.class_of, strict=True)}
-        )
+    """The queues and lanes of a network, by node number."""
+
+    def __init__(self, overview: Overview) -> None:
+        buffers = {name: node.buffer for name, node in overview.nodes.items() if node.buffer}
+        self.network = network = Network(overview.nodes, overview.links, None, overview.one_link, buffers)
+        self.classes = overview.classes
+        self.overlay = set(map(network.node, overview.overlay))
+        self.cut_through = set(map(network.node, overview.cut_through))
+        self.sources = [(network.node(name), k) for name, k in overview.sources]
         reached, frontier, lanes = set(self.sources), list(self.sources), []
         for node, k in frontier:
             for link in network.outgoing[node]:
                 if network.links[link].capacity:
                     lanes.append((link, k))
                     queue = (network.heads[link], k)
-                    if queue not in reached and network.links[link].target != traffic.classes[k].destination:
+                    if queue not in reached and network.links[link].target != self.classes[k].destination:
                         reached.add(queue)
                         frontier.append(queue)
         self.queues, self.lanes = sorted(reached), sorted(lanes)
 
     def state_count(self, truncation: int) -> int:
         return math.comb(truncation - 1 + len(self.queues), len(self.queues))
-
-    def check_size(self, truncation: int) -> None:
-        """Refuse a problem that is too large even by parts, before any table is allocated."""
-        sizing.split(self, truncation)
 
     def part(self, nodes: Collection[int]) -> Self:
         """These nodes as a network of their own, whose sources include the queues that others feed."""
@@ -92,7 +89,7 @@ class Layout:
     def queue_name(self, queue: tuple[int, int]) -> str:
         node, k = queue
         shared = sum(other == node for other, _ in self.queues) > 1
-        return self.network.nodes[node] + (f" ({self.traffic.classes[k].name})" if shared else "")
+        return self.network.nodes[node] + (f" ({self.classes[k].name})" if shared else "")
 
     def _lanes_by_link(self, node: int) -> dict[int, list[int]]:
         by_link: dict[int, list[int]] = {}

@@ -2,14 +2,11 @@
 
 import bisect
 import math
-from typing import TYPE_CHECKING
 
 import networkx as nx
 
+from protocols.overlay.tucrl.moves import Layout
 from topologies.errors import InputError
-
-if TYPE_CHECKING:
-    from protocols.overlay.tucrl.moves import Layout
 
 MAX_MOVES = 20_000
 # The one table of the variants "paper" and "factored".
@@ -25,30 +22,30 @@ FIRST_TABLE = 18  # what planning starts with
 QUICK_SIZE = 200_000  # the limit on that first table: early episodes are many, and need no more
 
 
-def fits(layout: "Layout", truncation: int, limit: int = MAX_PART_SIZE) -> bool:
+def fits(layout: Layout, truncation: int, limit: int = MAX_PART_SIZE) -> bool:
     moves = layout.most_moves(truncation)
     return moves <= MAX_MOVES and moves * layout.state_count(truncation) <= limit
 
 
-def largest_table(part: "Layout", wanted: int, limit: int = MAX_PART_SIZE) -> int:
+def largest_table(part: Layout, wanted: int, limit: int = MAX_PART_SIZE) -> int:
     """The largest truncation up to `wanted` whose table fits."""
     return bisect.bisect_left(range(1, wanted + 1), True, key=lambda size: not fits(part, size, limit))
 
 
-def scaled(part: "Layout", table: int, truncation: int) -> int:
+def scaled(part: Layout, table: int, truncation: int) -> int:
     """One of the truncations above, with room for as many more packets as the links are faster."""
     fastest = max((part.network.links[link].capacity for link, _ in part.lanes), default=1)
     return min(truncation, table + (fastest - 1) * table // 3)
 
 
-def first_table(part: "Layout", largest: int, alone: bool) -> int:
+def first_table(part: Layout, largest: int, alone: bool) -> int:
     if alone and fits(part, largest, QUICK_SIZE):
         return largest
     quick = largest_table(part, scaled(part, FIRST_TABLE, largest), QUICK_SIZE)
     return max(quick, scaled(part, SMALLEST_TABLE + 2, largest))
 
 
-def split(layout: "Layout", truncation: int) -> list["Layout"]:
+def split(layout: Layout, truncation: int) -> list[Layout]:
     """The whole network if its table fits. Else each overlay node with the underlay up to the next ones.
 
     Where even that is too large, the underlay nodes furthest from the overlay become parts of their own.
@@ -84,7 +81,7 @@ def split(layout: "Layout", truncation: int) -> list["Layout"]:
     return parts
 
 
-def _check_part(part: "Layout", truncation: int) -> None:
+def _check_part(part: Layout, truncation: int) -> None:
     size = scaled(part, SMALLEST_TABLE, truncation)
     if fits(part, size):
         return
@@ -102,7 +99,7 @@ def _check_part(part: "Layout", truncation: int) -> None:
     )
 
 
-def _causes(layout: "Layout") -> str:
+def _causes(layout: Layout) -> str:
     capacities = [layout.network.links[link].capacity for link in {link for link, _ in layout.lanes}]
     return (
         f"{len(layout.queues):,} queue(s), one for each flow or destination, and {len(capacities):,} link(s) "
@@ -110,7 +107,7 @@ def _causes(layout: "Layout") -> str:
     )
 
 
-def check_whole_table(layout: "Layout", truncation: int) -> None:
+def check_whole_table(layout: Layout, truncation: int) -> None:
     """Refuse a network that is too large for the variants that plan on one table."""
     if excess := _excess(layout, truncation):
         most = (
@@ -123,7 +120,7 @@ def check_whole_table(layout: "Layout", truncation: int) -> None:
         )
 
 
-def _excess(layout: "Layout", truncation: int) -> str | None:
+def _excess(layout: Layout, truncation: int) -> str | None:
     if (states := layout.state_count(truncation)) > MAX_STATES:
         return _over(states, "states", MAX_STATES)
     if (moves := layout.most_moves(truncation)) > MAX_MOVES:
