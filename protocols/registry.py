@@ -16,6 +16,7 @@ from protocols.contract import Configurable, Node, Protocol
 from protocols.control import Controller, Overview
 from protocols.guard import Guard, Guarded, GuardedController
 from protocols.overlay.maxweight import MaxWeight, MaxWeightBiased
+from protocols.overlay.min_delay import MinDelay
 from protocols.overlay.tmw import Tmw
 from protocols.overlay.tmw_plus import TmwPlus
 from protocols.overlay.tucrl.controller import Tucrl
@@ -51,6 +52,7 @@ CONTROLLERS: dict[str, type[Configurable]] = {
     "maxweight-biased": MaxWeightBiased,
     "tmw": Tmw,
     "tmw-plus": TmwPlus,
+    "min-delay": MinDelay,
     "tucrl": Tucrl,
 }
 _BUILT_IN = {kind: name for name, kind in (PROTOCOLS | CONTROLLERS).items()}
