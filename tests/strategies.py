@@ -2,8 +2,11 @@
 
 from hypothesis import strategies as st
 
+from protocols import CentralController, registry
+
 SLOTS = 60
-CONTROLLERS = ["legacy", "maxweight", "maxweight-biased", "tmw", "tmw-plus"]
+# A central controller may refuse a network as too large, so it has tests of its own.
+CONTROLLERS = [name for name, kind in registry.CONTROLLERS.items() if not issubclass(kind, CentralController)]
 
 capacities = st.integers(1, 6) | st.just({"values": [0, 2, 5], "probabilities": [0.25, 0.5, 0.25]})
 channels = st.fixed_dictionaries(
@@ -18,9 +21,7 @@ channels = st.fixed_dictionaries(
 
 @st.composite
 def _routers(draw, heads, names):
-    name = draw(
-        st.sampled_from(["ospf", "ecmp", "ecmp", "randomized", "backpressure", "static", "hold", "threshold"])
-    )
+    name = draw(st.sampled_from(["ecmp", *registry.PROTOCOLS]))
     options = {}
     if name == "static":
         name, options = ("static", {"next_hop": draw(st.sampled_from(heads))}) if heads else ("hold", {})
@@ -89,3 +90,33 @@ def scenarios(draw, controllers=CONTROLLERS, link_events=False, node_events=Fals
         "underlay": {"nodes": routers, "reconvergence": draw(st.integers(0, 5))},
         "events": events,
     }
+
+
+@st.composite
+def real_scenarios(draw, controllers=CONTROLLERS, node_events=False):
+    """Also with buffers, latency, parallel links, polling, and every kind of link and flow event."""
+    tables = draw(scenarios(controllers, link_events=True, node_events=node_events))
+    network, links = tables["network"], tables["network"]["links"]
+    links += [
+        link | {"capacity": draw(capacities), "weight": draw(st.integers(1, 2))}
+        for link in draw(st.lists(st.sampled_from(links), max_size=2))
+    ]
+    for link in links:
+        link["latency"] = draw(st.sampled_from([0, 0, 1, 2, 5]))
+    if draw(st.integers(0, 3)):
+        network["buffer"] = draw(st.integers(1, 12))
+    nodes = st.sampled_from(sorted(tables["underlay"]["nodes"]))
+    network["buffers"] = draw(st.dictionaries(nodes, st.integers(1, 30), max_size=2))
+    tables["overlay"]["poll"] = draw(st.sampled_from([1, 1, 2, 7]))
+    for _ in range(draw(st.integers(0, 4))):
+        link, flow = draw(st.sampled_from(links)), draw(st.sampled_from(tables["flows"]))
+        ends = {"link": [link["from"], link["to"]], "one_way": draw(st.booleans())}
+        changes = [
+            ends | {"state": "down"},
+            ends | {"state": "down", "member": 1},
+            ends | {"state": "up"},
+            ends | {"capacity": draw(st.integers(0, 8))},
+            {"flow": flow["name"], "rate": draw(st.sampled_from([0, 0.7, 6]))},
+        ]
+        tables["events"].append({"slot": draw(st.integers(0, SLOTS)), **draw(st.sampled_from(changes))})
+    return tables

@@ -5,6 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from emulator import read_trace, run
 
 ROOT = Path(__file__).parent.parent
@@ -40,6 +42,22 @@ def traced(scenario, **arguments):
     with tempfile.TemporaryDirectory() as folder:
         result = run(scenario, trace=Path(folder, "trace"), **arguments)
         return result, list(read_trace(Path(folder, "trace")))
+
+
+def check_same_counts(first, second):
+    """Only the agents know each packet's age, so `packet_delay` is left out."""
+    assert (first.drops, first.node_backlogs) == (second.drops, second.node_backlogs)
+    assert first.links == second.links
+    ageless = [{name: flow | {"packet_delay": None} for name, flow in r.flows.items()} for r in (first, second)]
+    assert ageless[0] == ageless[1]
+    assert all(np.array_equal(first.series[key], column) for key, column in second.series.items())
+
+
+def check_engines_agree(scenario, **arguments):
+    agents, compiled = (run(scenario, engine=engine, **arguments) for engine in ("agents", "compiled"))
+    assert compiled.engine == "compiled", compiled.warnings
+    check_same_counts(compiled, agents)
+    return compiled
 
 
 def sent(result):

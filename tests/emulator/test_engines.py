@@ -6,20 +6,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from strategies import CONTROLLERS, scenarios
-from support import BUILT_IN, COMMAND, one_link
+from strategies import CONTROLLERS, real_scenarios, scenarios
+from support import BUILT_IN, COMMAND, check_engines_agree, one_link
 
 from emulator import InputError, load_scenario, run
 from emulator.engines.inputs import Inputs
-
-
-def check_engines_agree(scenario, **arguments):
-    agents, compiled = (run(scenario, engine=engine, **arguments) for engine in ("agents", "compiled"))
-    assert compiled.engine == "compiled", compiled.warnings
-    assert (compiled.drops, compiled.node_backlogs) == (agents.drops, agents.node_backlogs)
-    assert compiled.links == agents.links
-    assert compiled.flows == {name: flow | {"packet_delay": None} for name, flow in agents.flows.items()}
-    assert all(np.array_equal(compiled.series[key], column) for key, column in agents.series.items())
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
@@ -28,9 +19,15 @@ def test_engines_agree_on_built_in_scenarios(name, controller):
     check_engines_agree(name, controller=controller, slots=400 if name == "geant" else 2500, warmup=111)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(scenarios() | scenarios(link_events=True))
 def test_engines_agree_on_generated_scenarios(tables):
+    check_engines_agree(tables)
+
+
+@settings(max_examples=150)
+@given(real_scenarios())
+def test_engines_agree_with_buffers_latency_and_events(tables):
     check_engines_agree(tables)
 
 
