@@ -1,8 +1,11 @@
+from concurrent.futures import Future
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emulator import sweeping
 from emulator.cli import main
 
 settings.register_profile(
@@ -28,3 +31,19 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
 
     return call
+
+
+@pytest.fixture
+def sweep_here(monkeypatch):
+    """Sweeps run in this process. Gives the load and seed of each run that was really done."""
+    runs = []
+
+    class Here:
+        def submit(self, function, *arguments):
+            runs.append(arguments[2:])
+            future = Future()
+            future.set_result(function(*arguments))
+            return future
+
+    monkeypatch.setattr(sweeping, "open_pool", lambda *_: nullcontext(Here()))
+    return runs

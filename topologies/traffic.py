@@ -60,3 +60,10 @@ class Traffic:
             for flow in flows
         ]
         self.classes = tuple(numbers)
+
+    @property
+    def peaks(self) -> list[float]:
+        """Each flow's highest rate in any matrix, at load 1."""
+        if self.sequence:
+            return list(self.sequence.rates.max(axis=0).tolist())
+        return [flow.rate for flow in self.flows]

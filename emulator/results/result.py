@@ -10,6 +10,10 @@ from emulator.results.stability import Verdict
 FORMAT = 1
 
 
+def in_ms(slots: float | None, slot_ms: float | None) -> float | None:
+    return None if slots is None or slot_ms is None else slots * slot_ms
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """The fields of `run --json` as attributes, plus `series`. docs/results.md defines each."""
@@ -36,6 +40,7 @@ class Result:
     growing: bool | None
     verdict: Verdict | None = None
     slot_ms: float | None = field(default=None, repr=False)
+    mean_delay_ms: float | None = field(default=None, repr=False)
     queues: str = field(repr=False)
     channel: dict[str, Any] = field(repr=False)
     events: list[dict[str, Any]] = field(repr=False)

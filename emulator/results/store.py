@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.files import StrPath, intact, read_versioned, to_json, write_csv, write_file
+from emulator.files import StrPath, intact, read_versioned, remove_files, to_json, write_csv, write_file
 from emulator.results.result import FORMAT, Result
 from emulator.results.stability import verdict
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle
@@ -21,7 +21,8 @@ RESULT, SERIES, CAPACITY, MODEL, REPORT = (
     "model.json",
     "report.html",
 )
-RUN_FILES = (RESULT, SERIES, SCENARIO_FILE, CAPACITY, MODEL, REPORT)
+DROPS = "drops.csv"
+RUN_FILES = (RESULT, SERIES, DROPS, SCENARIO_FILE, CAPACITY, MODEL, REPORT)
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:
@@ -29,10 +30,19 @@ def write_bundle(bundle: Bundle, folder: Path) -> None:
         write_file(folder / name, content)
 
 
+def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
+    """Without rows there is no file, so that an earlier one does not pass for this table."""
+    if rows:
+        write_csv(path, list(rows[0]), (row.values() for row in rows))
+    else:
+        remove_files([path])
+
+
 def save_result(result: Result, folder: Path) -> None:
     """The result goes last, so a folder that has one is whole."""
     rows = zip(*(column.tolist() for column in result.series.values()), strict=True)
     write_csv(folder / SERIES, list(result.series), rows)
+    write_table(folder / DROPS, result.drops)
     write_file(folder / RESULT, to_json(result.as_dict()))
 
 
@@ -60,6 +70,7 @@ def _fill_in(document: dict[str, Any]) -> None:
     flows = document["flows"].values()
     for flow in flows:
         flow["verdict"] = verdict(flow["growing"], [flow["drop_fraction"]])
+        flow["mean_delay_ms"] = None
     document["verdict"] = verdict(document["growing"], (flow["drop_fraction"] for flow in flows))
     for link in document["links"]:
         link["latency"] = 0

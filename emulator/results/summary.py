@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.results import ages as delays
 from emulator.results.recorder import Recorder
-from emulator.results.result import Result
+from emulator.results.result import Result, in_ms
 from emulator.results.stability import growth, verdict
 from emulator.scenario.model import Scenario
 from emulator.scenario.schema import EventSettings
@@ -17,19 +17,21 @@ from protocols.guard import Guard
 from protocols.overlay.tucrl.controller import Tucrl
 from protocols.registry import label
 
+NO_AGES = "the compiled engine keeps no packet ages and sends no messages, so those fields are null"
+
 
 def summarise(
     scenario: Scenario, recorder: Recorder, central: CentralController | None, notes: list[str], failed: bool
 ) -> Result:
     settings, engine, series = scenario.settings, recorder.engine, recorder.series()
-    slots, warmup = recorder.totals.slot, recorder.at_warmup.slot
+    slots, warmup, slot_ms = recorder.totals.slot, recorder.at_warmup.slot, settings.network.slot_ms
     ages, warnings, sequence = engine.ages(), scenario.run_notes + notes, scenario.traffic.sequence
     if slots < settings.slots:
         warnings.append(f"partial result: the run stopped after {slots:,} of {settings.slots:,} slots")
     if ages is None:
-        warnings.append(
-            "the compiled engine keeps no packet ages and sends no messages, so those fields are null"
-        )
+        warnings.append(NO_AGES)
+    if slots == settings.slots and not recorder.totals.arrived.any():
+        warnings.append("no packet arrived, so the figures and the verdict say nothing about the network")
     events = [
         _event(each) for each in sorted(settings.events, key=lambda each: each.slot) if each.slot < slots
     ]
@@ -52,7 +54,7 @@ def summarise(
         sequence.period if sequence else None,
     )
     flows: dict[str, dict[str, Any]] = {
-        name: _figures(columns[0][:, k], columns[1][:, k])
+        name: _figures(columns[0][:, k], columns[1][:, k], slot_ms)
         | {"growing": grows.by_class[k], "packet_delay": delays.summarise(ages[k]) if ages else None}
         for k, name in enumerate(recorder.names)
     }
@@ -72,10 +74,10 @@ def summarise(
         warmup=warmup,
         load=settings.load,
         partial=slots < settings.slots or failed,
-        **_figures(columns[0].sum(axis=1), columns[1].sum(axis=1)),
+        **_figures(columns[0].sum(axis=1), columns[1].sum(axis=1), slot_ms),
         growing=grows.whole,
         verdict=verdict(grows.whole, (flow["drop_fraction"] for flow in flows.values())),
-        slot_ms=settings.network.slot_ms,
+        slot_ms=slot_ms,
         queues=settings.network.queues,
         channel=dict(settings.channel),
         events=events,
@@ -105,14 +107,16 @@ def _event(event: EventSettings) -> dict[str, Any]:
     return always | event.model_dump(exclude_defaults=True)
 
 
-def _figures(counts: Any, rates: Any) -> dict[str, Any]:
+def _figures(counts: Any, rates: Any, slot_ms: float | None) -> dict[str, Any]:
     arrival_rate, throughput, drops, mean_backlog, at_risk = rates.tolist()
+    mean_delay = mean_backlog / throughput if throughput else None
     return dict(zip(("arrived", "delivered", "dropped", "backlog"), counts.tolist(), strict=True)) | {
         "throughput": throughput,
         "arrival_rate": arrival_rate,
         "drop_fraction": drops / at_risk if at_risk else 0.0,
         "mean_backlog": mean_backlog,
-        "mean_delay": mean_backlog / throughput if throughput else None,
+        "mean_delay": mean_delay,
+        "mean_delay_ms": in_ms(mean_delay, slot_ms),
     }
 
 

@@ -1,14 +1,16 @@
 """A scenario as self-contained files, to store with results or send to a worker."""
 
 import hashlib
-from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from emulator.scenario.model import Scenario
 from emulator.scenario.overrides import plain_tables
+from protocols.central import CentralController
 from protocols.contract import Configurable
+from protocols.guard import overrides
+from protocols.plugins import plugin_files
 from protocols.registry import is_built_in, label, split_file
 from topologies.network import Link
 from topologies.readers import packed
@@ -54,19 +56,22 @@ class Bundler:
             del tables["overlay"]["poll"]
         nodes = {name: self._choice(dict(own), "protocol") for name, own in settings.underlay.nodes.items()}
         tables["underlay"] = self._choice(dict(settings.underlay) | {"nodes": nodes}, "protocol")
-        if scenario.controller_name == "tucrl" and (model := tables["overlay"]["options"].get("model")):
+        if _loads_models(scenario.controller) and (model := tables["overlay"]["options"].get("model")):
             tables["overlay"]["options"]["model"] = self._copy(model)
         self.files[SCENARIO_FILE] = tomli_w.dumps(_for_toml(plain_tables(tables))).encode()
 
-    def _copy(self, file: str) -> str:
+    def _copy(self, file: str, plugin: bool = False) -> str:
         if file not in self._copied:
-            self._copied[file] = self._keep(Path(file).name, read_bytes(self.scenario.document.folder / file))
+            path = self.scenario.document.folder / file
+            files = plugin_files(path) if plugin else [path]
+            self._copied[file] = self._keep({each.name: read_bytes(each) for each in files})
         return self._copied[file]
 
-    def _keep(self, name: str, content: bytes) -> str:
-        path = f"inputs/{digest(content)[:12]}/{name}"
-        self.files[path] = content
-        return path
+    def _keep(self, contents: dict[str, bytes]) -> str:
+        """Puts the files in one folder, so that a plug-in finds its siblings. Gives the first one's path."""
+        folder = "inputs/" + digest(b"\0".join(contents.values()))[:12]
+        self.files |= {f"{folder}/{name}": content for name, content in contents.items()}
+        return f"{folder}/{next(iter(contents))}"
 
     def _sequence(self, sequence: MatrixSequence) -> dict[str, Any]:
         settings = self.scenario.settings
@@ -76,14 +81,14 @@ class Bundler:
         )
         content = packed.write(Matrices(sequence.labels, pairs, sequence.rates[:, len(settings.flows) :]))
         return settings.traffic.model_dump(include={"arrivals", "on_slots", "off_slots"}) | {
-            "demands": self._keep("matrices.npz", content),
+            "demands": self._keep({"matrices.npz": content}),
             "slots_per_matrix": sequence.slots_per_matrix,
         }
 
     def _choice(self, table: dict[str, Any], key: str) -> dict[str, Any]:
         spec = table[key]
         if parts := split_file(spec):
-            table[key] = f"{self._copy(parts[0])}:{parts[1]}"
+            table[key] = f"{self._copy(parts[0], plugin=True)}:{parts[1]}"
         elif spec is not None and not isinstance(spec, str):
             table[key] = label(spec)
             if isinstance(spec, Configurable):
@@ -127,6 +132,12 @@ class Bundler:
                 table |= {"arrivals": self._copy(self.scenario.settings.flows[index].arrivals), "rate": None}
             flows.append(table)
         return flows
+
+
+def _loads_models(controller: Configurable) -> bool:
+    return isinstance(controller, CentralController) and overrides(
+        controller, CentralController, "load_model"
+    )
 
 
 def _capacity(link: Link) -> Any:

@@ -78,8 +78,7 @@ def _sequence(matrices: Matrices, flows: list[Flow], settings: Settings, notes: 
 def _check_flows(traffic: Traffic, arrivals: list[Arrivals], settings: Settings) -> None:
     flows, load = traffic.flows, settings.load
     names = Counter(flow.name for flow in flows)
-    peaks = traffic.sequence.rates.max(axis=0).tolist() if traffic.sequence else [flow.rate for flow in flows]
-    for index, (flow, process, peak) in enumerate(zip(flows, arrivals, peaks, strict=True)):
+    for index, (flow, process, peak) in enumerate(zip(flows, arrivals, traffic.peaks, strict=True)):
         place = f"flows[{index}]" if index < len(settings.flows) else "traffic"
         if names[flow.name] > 1:
             raise InputError(f"{place}: two flows are called {flow.name!r}; give one of them a name")

@@ -39,7 +39,7 @@ def upgrade(outcome: Outcome) -> Outcome:
         for name, flow in outcome["flows"].items()
     }
     whole = verdict(outcome["growing"], (flow["drop_fraction"] for flow in flows.values()))
-    return outcome | {"flows": flows, "verdict": whole, "drops": [], "version": VERSION}
+    return outcome | {"flows": flows, "verdict": whole, "drops": [], "warnings": [], "version": VERSION}
 
 
 def _has_plugin(case: Case) -> bool:

@@ -14,21 +14,29 @@ _HEADROOM = 1.25  # searching past the bound keeps the bound from deciding the a
 _MOST_DOUBLINGS = 8
 
 
+def _highest_load(scenario: Scenario) -> float:
+    """Above it, some flow would need more packets in a slot than its arrival process can bring."""
+    peaks = scenario.traffic.peaks
+    for event in scenario.events:
+        if event.flow is not None:
+            peaks[event.flow] = max(peaks[event.flow], event.rate or 0.0)
+    flows = zip(scenario.traffic.flows, scenario.arrivals, peaks, strict=True)
+    return min(arrivals.highest_rate / peak for flow, arrivals, peak in flows if flow.scaled and peak)
+
+
 class Search:
     """The load `low` is carried and `high` is not, unless it is still the top of the range."""
 
     def __init__(self, scenario: Scenario, bound: Bound) -> None:
         self.bound = bound
         self.by_loss = any(size is not None for size in scenario.network.buffers)
-        flows = zip(scenario.traffic.flows, scenario.arrivals, strict=True)
-        self._allowed = min(
-            arrivals.highest_rate / flow.rate for flow, arrivals in flows if flow.scaled and flow.rate
-        )
+        self._allowed = _highest_load(scenario)
         self.low = 0.0
         self.high = min(_HEADROOM * (bound.load or bound.full), self._allowed)
         self.judged, self._high_fails, self._rounds = True, False, ROUNDS
-        # A bottleneck that few packets cross is far overloaded before 1% of all packets are lost.
-        self._doublings = _MOST_DOUBLINGS if self.by_loss else 0
+        # The limit can lie far above the bound: a bottleneck that few packets cross is far overloaded before
+        # 1% of all packets are lost, and queues hold a short peak over until a quieter matrix.
+        self._doublings = _MOST_DOUBLINGS if self.by_loss or scenario.traffic.sequence else 0
 
     @property
     def done(self) -> bool:
@@ -40,12 +48,7 @@ class Search:
         return float(f"{(self.low + self.high) / 2:.5g}")
 
     def narrow(self, runs: Sequence[Outcome]) -> None:
-        found = common_verdict(
-            [
-                verdict(run["growing"], [run["drop_fraction"]]) if self.by_loss else run["verdict"]
-                for run in runs
-            ]
-        )
+        found = common_verdict([self._verdict(run) for run in runs])
         self._rounds -= 1
         if found is None:
             self.judged = False
@@ -56,6 +59,10 @@ class Search:
             if self._doublings and not self._high_fails and self.low > 0.9 * self.high:
                 self.high = min(2 * self.high, self._allowed)
                 self._doublings, self._rounds = self._doublings - 1, ROUNDS
+
+    def _verdict(self, run: Outcome) -> str | None:
+        """Loss is measured even by a run that is too short to judge growth."""
+        return verdict(bool(run["growing"]), [run["drop_fraction"]]) if self.by_loss else run["verdict"]
 
     def row(self) -> dict[str, Any]:
         return {

@@ -22,6 +22,10 @@ class Case(NamedTuple):
     engine: str
 
     @property
+    def name(self) -> str:
+        return ", ".join(str(label) for label in self.labels.values() if label is not None)
+
+    @property
     def digest(self) -> str:
         """Equal for two cases only if they give the same figures. The engine makes no difference."""
         return hashlib.sha256(repr(sorted(self.bundle.items())).encode()).hexdigest()

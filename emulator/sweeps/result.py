@@ -12,11 +12,10 @@ from emulator.files import (
     remove_files,
     remove_if_empty,
     to_json,
-    write_csv,
     write_file,
 )
 from emulator.results.stability import verdict
-from emulator.results.store import REPORT
+from emulator.results.store import REPORT, write_table
 from emulator.scenario.bundle import SCENARIO_FILE
 from emulator.sweeps.summary import ALL_FLOWS, common_verdict
 
@@ -59,11 +58,7 @@ def remove_cases(folder: Path, keep: int) -> None:
 
 def save_sweep(result: SweepResult, folder: Path) -> None:
     for table in _TABLES:
-        path = folder / f"{table}.csv"
-        if rows := getattr(result, table):
-            write_csv(path, list(rows[0]), (row.values() for row in rows))
-        else:
-            remove_files([path])
+        write_table(folder / f"{table}.csv", getattr(result, table))
     write_file(folder / SWEEP, to_json(result.as_dict()))
 
 
@@ -83,15 +78,17 @@ def _fill_in(document: dict[str, Any]) -> None:
     losses, verdicts = defaultdict(list), defaultdict(list)
     for row in document["flows"]:
         row["verdict"] = verdict(row["growing"], [row["drop_fraction"]])
+        row["mean_delay_ms"] = None
         losses[row["case"], row["load"], row["seed"]].append(row["drop_fraction"])
         verdicts[row["case"], row["load"], row["flow"]].append(row["verdict"])
     for row in document["runs"]:
         row["verdict"] = verdict(row["growing"], losses[row["case"], row["load"], row["seed"]])
-        row["version"] = document["version"]
+        row |= {"version": document["version"], "mean_delay_ms": None}
         if not row["error"]:
             verdicts[row["case"], row["load"], ALL_FLOWS].append(row["verdict"])
     for row in document["summary"]:
         found = "steady" if row["stable"] else common_verdict(verdicts[row["case"], row["load"], row["flow"]])
         row |= {"verdict": found, "least_delay": None, "slot_ms": None}
+        row |= {"mean_delay_ms": None, "mean_delay_ms_ci95": None}
     for row in document["limits"]:
         row |= {"criterion": "stability", "above_bound": (row["limit"] or 0) > row["bound"] * (1 + 1e-6)}

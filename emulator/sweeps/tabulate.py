@@ -1,16 +1,17 @@
 """A finished sweep's tables, and the warnings that belong with them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from emulator.results.result import in_ms
 from emulator.results.stability import TOO_SHORT
 from emulator.sweeps.bounds import Bound, floors_of
 from emulator.sweeps.limit import Search
 from emulator.sweeps.plan import Case, Point
 from emulator.sweeps.result import Rows, SweepResult
 from emulator.sweeps.summary import summarise_point, whole_network
-from emulator.sweeps.worker import FIGURES, Outcome
+from emulator.sweeps.worker import DROP_KEYS, FIGURES, Outcome
 from emulator.version import __version__
 from topologies.errors import some
 
@@ -31,23 +32,30 @@ def tabulate(
     for (number, load), by_seed in outcomes.items():
         case, bound = cases[number], bounds[number]
         point = {"case": number, **case.labels, "load": load}
+        slot_ms = case.scenario.settings.network.slot_ms
         finished = [outcome for outcome in by_seed.values() if "error" not in outcome]
         for index, row in enumerate(summarise_point(finished)):
             beside = {
                 "bound": bound.load if bound else None,
                 "verdict": row.pop("verdict"),
                 "least_delay": None if index else floors.get((number, load)),
-                "slot_ms": case.scenario.settings.network.slot_ms,
+                "slot_ms": slot_ms,
+                "mean_delay_ms": in_ms(row["mean_delay"], slot_ms),
+                "mean_delay_ms_ci95": in_ms(row["mean_delay_ci95"], slot_ms),
             }
             summary.append(point | row | beside)
         drops += [point | row for row in _mean_drops(finished)]
         for seed, outcome in by_seed.items():
             run = point | {"seed": seed}
             figures = {key: outcome.get(key) for key in (*FIGURES, "error", "verdict", "version")}
-            runs.append(run | {"engine": outcome.get("engine", case.engine)} | figures)
-            flows += [run | {"flow": name} | each for name, each in outcome.get("flows", {}).items()]
+            runs.append(run | {"engine": outcome.get("engine", case.engine)} | _with_ms(figures, slot_ms))
+            flows += [
+                run | {"flow": name} | _with_ms(each, slot_ms)
+                for name, each in outcome.get("flows", {}).items()
+            ]
     warnings = [note for case in cases for note in case.scenario.run_notes]
-    warnings += [*notes, *_run_warnings(runs, summary), *_bound_warnings(cases, bounds, searches, summary)]
+    warnings += [*notes, *_own_warnings(cases, outcomes)]
+    warnings += [*_run_warnings(runs, summary), *_bound_warnings(cases, bounds, searches, summary)]
     return SweepResult(
         version=__version__,
         scenario=cases[0].scenario.name,
@@ -63,15 +71,33 @@ def tabulate(
     )
 
 
+def _with_ms(figures: dict[str, Any], slot_ms: float | None) -> dict[str, Any]:
+    return figures | {"mean_delay_ms": in_ms(figures["mean_delay"], slot_ms)}
+
+
 def _mean_drops(runs: Sequence[Outcome]) -> Rows:
-    totals: Counter[tuple[str, str]] = Counter()
+    totals: Counter[tuple[str, ...]] = Counter()
     for run in runs:
-        for node, cause, packets in run["drops"]:
-            totals[node, cause] += packets
+        for *place, packets in run["drops"]:
+            totals[tuple(place)] += packets
     return [
-        {"node": node, "cause": cause, "packets": packets / len(runs)}
-        for (node, cause), packets in sorted(totals.items())
+        dict(zip(DROP_KEYS, place, strict=True), packets=packets / len(runs))
+        for place, packets in sorted(totals.items())
     ]
+
+
+def _own_warnings(cases: Sequence[Case], outcomes: Mapping[Point, Mapping[int, Outcome]]) -> list[str]:
+    """What single runs warned of, such as a learner's advice. Each case's first such run speaks for it."""
+    warned = defaultdict(list)
+    for (number, load), by_seed in outcomes.items():
+        for seed, outcome in by_seed.items():
+            if outcome.get("warnings"):
+                warned[number].append((f"load {load:g}, seed {seed}", outcome["warnings"]))
+    found = []
+    for number, ((run, warnings), *others) in warned.items():
+        more = f" ({len(others)} more runs have warnings)" * bool(others)
+        found += [f"{cases[number].name}, at {run}{more}: {warning}" for warning in warnings]
+    return found
 
 
 def _run_warnings(runs: Rows, summary: Rows) -> list[str]:
@@ -101,8 +127,7 @@ def _bound_warnings(
     by_reason: dict[str, list[str]] = {}
     for number, load in highest.items():
         if (bound := bounds[number]) and bound.is_below(load):
-            name = ", ".join(str(label) for label in cases[number].labels.values() if label is not None)
-            figures = f"{name} at load {load:g}, against {bound.load:.4g}"
+            figures = f"{cases[number].name} at load {load:g}, against {bound.load:.4g}"
             by_reason.setdefault(_why_above(cases[number]), []).append(figures)
     return [
         f"a load above the capacity seems to be carried ({some(found)}): {reason}"

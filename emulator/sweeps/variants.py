@@ -13,7 +13,7 @@ from emulator.scenario.model import Document, Scenario
 from emulator.scenario.overrides import override, parse_value, plain_tables
 from emulator.scenario.schema import OverlaySettings, UnderlaySettings
 from protocols.contract import Configurable
-from protocols.registry import _find, label, split_file
+from protocols.registry import label, option_names, split_file
 from topologies.errors import InputError, at, some, unknown
 
 MAX_CASES = 1000
@@ -139,8 +139,7 @@ def _leave_out_foreign_options(
     role, takes = _CHOSEN_BY[table], {}
     for each in changes:
         spec = chosen_in(document, each, table)
-        found = _find(spec, document.folder, table == "overlay") if isinstance(spec, str) else spec
-        takes[label(spec)] = set(found.Options.model_fields) if hasattr(found, "Options") else set()
+        takes[label(spec)] = option_names(spec, document.folder, table == "overlay")
         for key, option in keys.items():
             if option not in takes[label(spec)]:
                 del each[key]

@@ -3,13 +3,13 @@
 import os
 import sys
 import tempfile
-from collections import Counter
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from emulator.engines.emulation import Emulation
 from emulator.results.store import write_bundle
+from emulator.results.summary import NO_AGES
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle
 from emulator.scenario.loading import load_scenario
 from emulator.version import __version__
@@ -17,10 +17,11 @@ from topologies.errors import OverlaylabError
 
 MEASURES = ("throughput", "arrival_rate", "drop_fraction", "mean_backlog", "mean_delay")
 FIGURES = ("arrived", "delivered", "dropped", "backlog", *MEASURES, "growing")
+DROP_KEYS = ("node", "flow", "cause")
 
 Outcome = dict[str, Any]
 """The worker's "version", and either "error" or the run: its FIGURES and "verdict", the same under "flows"
-for each flow, "drops" as [node, cause, packets], and the "engine"."""
+for each flow, its "drops", the "engine" that it really used, and the "warnings" that are its own."""
 
 
 def run_task(bundle: Bundle, engine: str, load: float, seed: int) -> Outcome:
@@ -32,17 +33,14 @@ def run_task(bundle: Bundle, engine: str, load: float, seed: int) -> Outcome:
                 load_scenario(Path(folder, SCENARIO_FILE), {"load": load, "seed": seed}), engine
             )
             result = emulation.run().as_dict()
-            if emulation.engine.fault:
-                raise emulation.engine.fault
         except OverlaylabError as error:
             return {"version": __version__, "error": str(error).replace(folder + os.sep, "")}
-    drops: Counter[tuple[str, str]] = Counter()
-    for drop in result["drops"]:
-        drops[drop["node"], drop["cause"]] += drop["packets"]
+    shared = {NO_AGES, *emulation.scenario.run_notes}
     return _figures(result) | {
         "flows": {name: _figures(flow) for name, flow in result["flows"].items()},
-        "drops": [[*where, packets] for where, packets in drops.items()],
-        "engine": engine,
+        "drops": [[drop[key] for key in (*DROP_KEYS, "packets")] for drop in result["drops"]],
+        "engine": result["engine"],
+        "warnings": [each.replace(folder + os.sep, "") for each in result["warnings"] if each not in shared],
         "version": __version__,
     }
 

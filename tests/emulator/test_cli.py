@@ -39,6 +39,7 @@ def test_the_summary_says_which_flows_grow(cli):
 def test_version_and_list(cli):
     assert cli("--version").out == f"overlaylab {__version__}\n"
     assert set(json.loads(cli("list", "--json").out)["scenarios"]) == {
+        "geant-day",
         "trap",
         "two-flows",
         "threshold",

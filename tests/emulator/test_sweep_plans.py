@@ -2,33 +2,20 @@
 
 import json
 import shutil
-from concurrent.futures import Future
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from support import ROOT, links, one_link
 
-from emulator import InputError, load_sweep, run, sweep, sweeping
+from emulator import InputError, load_sweep, run, sweep
 from emulator.sweeps.summary import common_verdict, whole_network
 
 SHORT = {"slots": 40, "engine": "agents", "report": False}
 
 
 @pytest.fixture(autouse=True)
-def done(monkeypatch):
-    """The load and seed of each run that was really done."""
-    runs = []
-
-    class Here:
-        def submit(self, function, *arguments):
-            runs.append(arguments[2:])
-            future = Future()
-            future.set_result(function(*arguments))
-            return future
-
-    monkeypatch.setattr(sweeping, "open_pool", lambda *_: nullcontext(Here()))
-    return runs
+def done(sweep_here):
+    return sweep_here
 
 
 @pytest.mark.parametrize("seeds", [[3, 7], (7, 3, 3), np.array([3, 7]), range(3, 8, 4)])

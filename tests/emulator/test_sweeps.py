@@ -110,10 +110,11 @@ ARGUMENTS = [
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    """A scenario that needs a topology file and a plug-in, and its sweep on one worker."""
+    """A scenario that needs a topology file and a plug-in with a sibling, and its sweep on one worker."""
     folder = tmp_path_factory.mktemp("project")
     (folder / "net.csv").write_text("source,target,capacity\na,b,5\nb,d,5\na,c,5\nc,d,5\n")
-    (folder / "mine.py").write_bytes((ROOT / "examples/05_shortest_queue.py").read_bytes())
+    (folder / "beside.py").write_bytes((ROOT / "examples/05_shortest_queue.py").read_bytes())
+    (folder / "mine.py").write_text("from beside import ShortestQueue\n")
     (folder / "scenario.toml").write_text(
         'network.topology = "net.csv"\ntraffic.demands = "uniform"\noverlay.nodes = ["a"]\n'
         'underlay.protocol = "mine.py:ShortestQueue"\n'

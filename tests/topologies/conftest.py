@@ -11,6 +11,7 @@ def read(tmp_path_factory):
     path = tmp_path_factory.mktemp("topologies") / "input"
 
     def read(content, encoding=None):
+        path.unlink(missing_ok=True)  # writing over a file makes some file systems flush it, which is slow
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return read_topology(path, encoding)
 
