@@ -5,12 +5,13 @@ no longer shows the note.
 """
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
-from topologies.bitrates import Unit, narrow
+from topologies.bitrates import Unit
 from topologies.errors import EmptyInput, InputError, some, unknown
 from topologies.topology import (
     WEIGHT_RANGE,
@@ -25,7 +26,12 @@ from topologies.topology import (
     clean_name,
 )
 
-_NO_COORDINATE = ("", "nan", "none", "null", "na", "n/a")
+_NO_COORDINATE = ("", "nan", "none", "null", "na", "n/a", "inf", "-inf")
+_NO_NAME = re.compile("[-<>=:|~–—←-⇿⟰-⟿➔-➾]+")
+ADDED_UP = (
+    "demands for a pair that is listed again were added up; "
+    "to keep samples apart, give each its own time in a column headed 'time'"
+)
 
 
 class _Listed(NamedTuple):
@@ -41,6 +47,13 @@ def note_one_way_demands(topology: Topology) -> None:
         (target, source) in topology.demands for source, target in topology.demands
     ):
         topology.notes.append("each demand is listed in one direction; traffic.both_ways = true mirrors them")
+
+
+def _bare(name: str) -> str:
+    """What is left of a name however it is typed. A mark between digits stays: 1.11 is not 11.1."""
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).casefold()
+    text = re.sub(r"^0*([0-9]+?)(?:\.0+)?$", r"\1", text)
+    return re.sub(r"(?<![0-9])[-_.,;' ]|[-_.,;' ](?![0-9])", "", text)
 
 
 class TopologyBuilder:
@@ -83,7 +96,7 @@ class TopologyBuilder:
         self._mentioned = True
         for key in keys:
             if key not in self._names:
-                if re.fullmatch("[-<>=:|→←↔]+", str(key)):
+                if _NO_NAME.fullmatch(str(key)):
                     raise InputError(
                         f"{key!r} is no name for a node; list links as rows of source and target"
                     )
@@ -119,6 +132,7 @@ class TopologyBuilder:
         if pair[0] == pair[1]:
             self.note("self-loops were dropped")
             return
+        self.note("links have a capacity of 0 and carry nothing; leave it out if it is not known", size == 0)
         if cost is not None:
             self._check_weight(cost)
         self._listed.append(_Listed(pair, Arc(size, cost or 1.0, delay), directed, label_speed))
@@ -143,9 +157,7 @@ class TopologyBuilder:
         if pair[0] == pair[1]:
             self.note("demands from a node to itself were dropped")
         elif pair in demands:
-            self.note(
-                "demands for a pair that is listed again were added up; a 'time' column keeps samples apart"
-            )
+            self.note(ADDED_UP)
             demands[pair] += rate
         else:
             demands[pair] = rate
@@ -191,7 +203,13 @@ class TopologyBuilder:
     def _take_label_speeds(self) -> None:
         """Labels fill the gaps, unless other links give plain numbers, whose unit is unknown."""
         for index, link in enumerate(self._listed):
-            if link.label_speed and link.arc.capacity is None and not self._plain_amounts:
+            if not link.label_speed or link.arc.capacity is not None:
+                continue
+            if self._plain_amounts:
+                self.note(
+                    "speeds in labels were left out, as other links' capacities have no unit; give them one"
+                )
+            else:
                 speed = self.in_unit(link.label_speed, Unit(1.0), "capacity")
                 self._listed[index] = link._replace(arc=replace(link.arc, capacity=speed))
                 self.note("speeds were read from links' labels; network.ignore_speeds = true leaves them out")
@@ -230,9 +248,9 @@ class TopologyBuilder:
     def _note_spellings(self) -> None:
         spellings: dict[str, list[str]] = {}
         for name in self.topology.nodes:
-            spellings.setdefault(narrow(name).casefold().rstrip(".,;"), []).append(name)
+            spellings.setdefault(_bare(name), []).append(name)
         if twins := [" and ".join(map(repr, names[:3])) for names in spellings.values() if len(names) > 1]:
             self.topology.notes.append(
-                "names that differ only in letter case or punctuation are different nodes; "
+                "names that differ only in letter case, accents or punctuation are different nodes; "
                 f"spell them alike to join them: {some(twins, 3)}"
             )

@@ -4,13 +4,16 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from topologies.bitrates import Unit, parse_unit, speed_in_label, split_unit
+from topologies.bitrates import Unit, parse_unit, speed_in_label, split_unit, unit_name
 from topologies.builder import TopologyBuilder
 from topologies.errors import at
-from topologies.headings import PACKETS, Heading, roles
-from topologies.topology import Topology, amount
+from topologies.headings import LOOSE, PACKETS, TRUTH, UNKNOWN, Heading, roles
+from topologies.topology import Topology, amount, clean_name
 
 _PREFERRED = ("capacity", "bandwidth", "bw", "weight", "cost", "metric")
+_LONGITUDES = ("longitude", "lon", "lng", "long")
+_SPEED_LABELS = ("linklabel", "linktype")
+_ANY_LABELS = ("label", "xlabel", "linknote", "description")
 
 
 def _given(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -20,6 +23,25 @@ def _given(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _first(given: Mapping[str, Any], *names: str) -> Any:
     return next((given[name] for name in names if name in given), None)
+
+
+def graph_builder(
+    format: str, attributes: Mapping[str, Any], in_title: float | None = None
+) -> TopologyBuilder:
+    """A builder in the unit that the graph's own attributes give its capacities, as FNSS writes it."""
+    stated = (
+        value
+        for name, value in _given(attributes).items()
+        if name.replace("_", "") in ("capacityunit", "bandwidthunit", "speedunit")
+    )
+    with at("the graph's unit" if format == "networkx" else "line 1: the graph's unit"):
+        unit = next((parse_unit(str(text)).size for text in stated), in_title)
+    builder = TopologyBuilder(format, unit)
+    if unit:
+        builder.topology.notes.append(
+            f"the unit {unit_name(unit)} was taken from the graph's attributes; a link's own outranks it"
+        )
+    return builder
 
 
 def add_node(
@@ -34,8 +56,8 @@ def add_node(
     position: Any = given.get("pos")
     geographic = False if drawn else None
     if not (hasattr(position, "__len__") and len(position) == 2 and not isinstance(position, str | dict)):
-        position = (_first(given, "longitude", "lon", "x"), _first(given, "latitude", "lat", "y"))
-        geographic = True if _first(given, "longitude", "lon") is not None else geographic
+        position = (_first(given, *_LONGITUDES, "x"), _first(given, "latitude", "lat", "y"))
+        geographic = True if _first(given, *_LONGITUDES) is not None else geographic
     builder.node(key, _first(given, "name", "label") if label is None else label, *position)
     if builder.name(key) in topology.positions and topology.geographic is not False:
         topology.geographic = geographic
@@ -55,9 +77,11 @@ def add_link(
     names.sort(key=lambda name: (*_PREFERRED, name.lower()).index(name.lower()))
     found = {role: (given[names[n].lower()], heading) for role, (n, heading) in roles(names).items()}
     capacity = label_speed = delay = None
+    if "directed" in found:
+        directed = TRUTH.get(str(found["directed"][0]).lower(), directed)
     if "linkspeedraw" in given:  # the Topology Zoo's name, always in bit/s
         capacity = builder.in_unit(amount(given["linkspeedraw"], "a capacity"), Unit(1.0), "capacity")
-    elif "capacity" in found:
+    elif "capacity" in found and str(found["capacity"][0]).lower() not in UNKNOWN:
         value, heading = found["capacity"]
         digits, own = split_unit(str(value))
         if heading.unit == PACKETS:
@@ -67,11 +91,15 @@ def add_link(
         builder.note(f"the unit {heading.remark!r} is not known and was ignored", bool(heading.remark))
         capacity = builder.in_unit(amount(digits, "a capacity"), own, "capacity")
     else:
-        labels = (name for name in ("linklabel", "linktype", "label") if name in given)
-        label_speed = next(filter(None, (speed_in_label(str(given[n]), n != "label") for n in labels)), None)
+        labels = (name for name in _SPEED_LABELS + _ANY_LABELS if name in given)
+        speeds = (speed_in_label(str(given[name]), name in _SPEED_LABELS) for name in labels)
+        label_speed = next(filter(None, speeds), None)
     if "delay" in found:
         delay = with_unit(str(found["delay"][0]), found["delay"][1])
     weight = found["weight"][0] if "weight" in found else None
+    if weight is not None and found["weight"][1].rank == LOOSE:
+        name = clean_name(names[roles(names)["weight"][0]])
+        builder.note(f"links' {name!r} was taken as the routing weight; rename it if it is not")
     builder.link(tail, head, capacity, weight, directed=directed, delay=delay, label_speed=label_speed)
 
 
@@ -88,7 +116,7 @@ def direction_unless_stated(ends: Iterable[tuple[object, object]]) -> bool | Non
 
 def from_networkx(graph: Any) -> Topology:
     """Nodes go by their keys. Edges may give `capacity` and `weight`, and nodes `pos`."""
-    builder = TopologyBuilder("networkx")
+    builder = graph_builder("networkx", graph.graph)
     for key, attributes in graph.nodes(data=True):
         with at(f"node {key!r}"):
             add_node(builder, key, attributes, label=key)

@@ -50,8 +50,9 @@ def given_demands(
     else:
         matrix = named(read_topology(folder / source, encoding))
     if not matrix.demands:
-        sheet = "; add #SHEET to the name for another sheet" if matrix.format.startswith("xlsx") else ""
-        raise InputError(f"{source} holds no demands; use 'uniform', 'gravity' or a demands file{sheet}")
+        hints = "; if it lists them, head their column 'demand'" * matrix.format.endswith("-edges")
+        hints += "; add #SHEET to the name for another sheet" * matrix.format.startswith("xlsx")
+        raise InputError(f"{source} holds no demands; use 'uniform', 'gravity' or a demands file{hints}")
     notes += [
         note for note in matrix.notes if "network.directed" not in note and "network.parallel" not in note
     ]
@@ -110,7 +111,7 @@ def _flat_named(
         names = table.nodes
     if len(names) != size or len(set(names)) != size:
         raise InputError(
-            f"each line is a matrix of {size} × {size}, but there are {len(set(names))} nodes to match; "
+            f"the file holds matrices of {size} × {size}, but there are {len(set(names))} nodes to match; "
             "list those of its rows, once each, in traffic.nodes"
         )
     note = f"the rows of each matrix are taken to be {some(names)}, in this order; traffic.nodes changes that"

@@ -51,7 +51,7 @@ def build_network(settings: NetworkSettings, folder: Path, notes: list[str]) -> 
         drafts.setdefault(pair, []).append(_Draft(capacity, arc.weight, delay=arc.delay))
     _add_inline_links(settings, topology, drafts, found)
     if not drafts:
-        hint = " (it was read as a traffic matrix)" if topology.demands else ""
+        hint = " (it was read as a traffic matrix; links have a column 'capacity')" * bool(topology.demands)
         raise InputError(f"network: there are no links; give links = [...] or a topology that has some{hint}")
     nodes = {*topology.nodes, *settings.nodes, *(name for pair in drafts for name in pair)}
     if len(nodes) > MAX_NODES:

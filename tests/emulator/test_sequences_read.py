@@ -182,7 +182,7 @@ def test_stored_matrices_of_format_1_open_and_later_ones_are_refused(tmp_path):
         ({"d": "time,from,to,demand\n1,a,b,1\n,a,b,1"}, {}, "line 3: the time is missing"),
         ({"d": "time,from,to,demand\n1,a,b,1\n1.0,b,a,1"}, {}, "are one time"),
         ({"d": "0 1 1 0"}, {}, "2 × 2, but there are 3 nodes"),
-        ({"d": flat("abc") + " 1"}, {}, "line 3: expected a matrix of 3 × 3"),
+        ({"d": flat("abc") + " 1"}, {}, "line 3: expected 9 numbers"),
         ({"d": "0 1 1 0\n0 -1 1 0"}, {}, "line 2: a demand must be finite and not negative"),
         ({"d": "0;1.200;1;0"}, {}, "decimal or thousands"),
         ({"d": "0 1 1 0\n" * 20_001}, {}, "more than 20,000 matrices"),

@@ -24,6 +24,24 @@ def speed(topology):
         "from;to;bw\na;b;0,01 Tbit/s",
         "# all speeds in Gbps\nfrom,to,bw\na,b,10",
         "# from to bw (Gbps)\na b 10",
+        "% from to bw (Gbps)\na b 10",
+        "# Columns: from to bw\na b 10G",
+        "# u v capacity\na b 10G",
+        "FromNodeId,ToNodeId,Gbps\na,b,10",
+        "from,to,capacity/Gbps\na,b,10",
+        "from,to,Mbps capacity\na,b,10000",
+        "from,to,max port speed (Gbit/s) per direction,peak traffic\na,b,10,3",
+        "from,to,Data rate (Mbps)\na,b,10000",
+        "from,to,capacity (100 Mbit/s)\na,b,100",
+        "from,to,bw\na,b,5G x2",
+        "Speeds in Gb\nfrom,to,bw\na,b,10",
+        "Speeds in thousands of Mbps\nfrom,to,bw\na,b,10",
+        "from,to,bw\na,b,10\n# all in Gbit/s",
+        'graph { label="Speeds in Gbit/s"; a -- b [capacity=10] }',
+        "graph { graph [capacity_unit=Gbps]; a -- b [capacity=10] }",
+        'graph [ capacity_unit "Gbps" node [ id a ] node [ id b ] edge [ source a target b capacity 10 ] ]',
+        '{"graph": {"capacity_unit": "Mbps"}, "nodes": [{"id": "a"}, {"id": "b"}],'
+        ' "links": [{"source": "a", "target": "b", "capacity": 10000}]}',
         "graph [ node [ id a ] node [ id b ] edge [ source a target b LinkSpeed 10 LinkSpeedUnits G ] ]",
     ],
 )
@@ -35,8 +53,19 @@ def test_what_is_not_a_unit(read):
     assert read("The 10 Gbit/s backbone\nfrom,to,demand\na,b,1").unit is None
     assert read("from,to,bw (packets/slot)\na,b,1").in_packets
     assert "'furlongs' is not known" in read("from,to,bw (furlongs)\na,b,1").notes[0]
-    with pytest.raises(InputError, match="several units"):
-        read("Mbps or Gbps\nfrom,to,demand\na,b,1")
+    for title, doubt in {"Mbps or Gbps": "several units", "Traffic in GB per day": "bits or bytes"}.items():
+        topology = read(f"{title}\nfrom,to,demand\na,b,1")
+        assert topology.unit is None and doubt in topology.notes[0]
+
+
+def test_a_volume_in_some_time_is_a_rate(read):
+    """The unit of the Abilene traffic matrices."""
+    assert read("from,to,demand (100 bytes / 5 min)\na,b,3").unit == pytest.approx(800 / 300)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "NA", "-", "?", "unknown"])
+def test_a_speed_that_is_not_known_is_missing(read, cell):
+    assert read(f"from,to,bw\na,b,{cell}\nb,c,1G").without_capacity() == [("a", "b"), ("b", "a")]
 
 
 def test_half_a_matrix_is_noted(read):
@@ -59,6 +88,10 @@ def test_a_matrixs_cells_may_carry_units(read):
         ("Fast Ethernet", 1e8),
         ("DS-3", 44.736e6),
         ("E1", 2.048e6),
+        ("10 Gbit/s x 2", 2e10),
+        ("2.5 Gbps (OC-48)", 2488.32e6),
+        ("n x 10 Gbps", None),
+        ("10G+", None),
         ("34-155 Mbps", None),
         ("< 10 Gbps", None),
         ("OC-3 or OC-12", None),

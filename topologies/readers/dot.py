@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from topologies.builder import TopologyBuilder
+from topologies.bitrates import units_in_title
 from topologies.errors import InputError, at
-from topologies.graphs import add_link, add_node
+from topologies.graphs import add_link, add_node, graph_builder
 from topologies.topology import Topology, check_size
 
 # pydot takes about 0.15 ms for a word or mark, and twice as long for each subgraph around it.
@@ -105,6 +105,14 @@ def _in_order(graph: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     return iter(sorted(statements, key=lambda statement: statement[1]["sequence"]))
 
 
+def _own_attributes(graph: Mapping[str, Any]) -> Attributes:
+    """Those written as `label="x"`, or as `graph [label="x"]`."""
+    own = {_unquoted(key): _unquoted(str(value)) for key, value in graph["attributes"].items()}
+    for statement in graph["nodes"].get("graph", ()):
+        own |= _attributes(statement)
+    return own
+
+
 class _Contents:
     """Nodes and links, with the defaults that `node [...]` and `edge [...]` give to what follows them."""
 
@@ -139,7 +147,11 @@ class _Contents:
 
 
 def read(text: str) -> Topology:
-    graph, contents, builder = _parse(text), _Contents(), TopologyBuilder("dot")
+    graph, contents = _parse(text), _Contents()
+    own = _own_attributes(graph)
+    with at("line 1"):
+        units = units_in_title(own.get("label", ""))
+    builder = graph_builder("dot", own, units.pop() if len(units) == 1 else None)
     contents.walk(graph, {"graph": {}, "node": {}, "edge": {}})
     for name, attributes in contents.nodes.items():
         with at(f"line {attributes.get(_LINE, 1)}"):
@@ -161,7 +173,11 @@ def read(text: str) -> Topology:
         with at(f"line {attributes.get(_LINE, 1)}"):
             if "cost" in attributes or "metric" in attributes:  # Graphviz's own weight is for the layout
                 attributes = attributes | {"weight": ""}
-            add_link(
-                builder, tail, head, attributes, directed and attributes.get("dir") not in ("both", "none")
-            )
-    return builder.finish()
+            drawn = attributes.get("dir", "forward") if directed else "none"
+            builder.note("arrows with dir=back were turned round", drawn == "back")
+            ends = (head, tail) if drawn == "back" else (tail, head)
+            add_link(builder, *ends, attributes, drawn not in ("both", "none"))
+    topology = builder.finish()
+    if topology.links and not any((head, tail) in topology.links for tail, head in topology.links):
+        topology.notes.append("no arrow has a reverse; network.directed = false makes each a two-way link")
+    return topology

@@ -1,4 +1,4 @@
-"""One traffic matrix a line, its n rows of n numbers joined, as YATES and TEAVAR keep them."""
+"""Matrices without names: one a line, as YATES and TEAVAR keep them, or a single one of n lines."""
 
 import contextlib
 import math
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from topologies.bitrates import narrow
 from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at
-from topologies.readers.sheet import Row, Sheet, check_table_size
+from topologies.readers.sheet import Row, Sheet, check_table_size, looks_numeric
 from topologies.readers.text import content_lines
 from topologies.topology import AMOUNT_RANGE, Matrices, Topology, check_sequence
 
 FORMAT = "flat-matrices"
+_ZERO = re.compile(r"0+([.,]0*)?([eE][-+]?[0-9]+)?")
 
 
 def _is_spaced(text: str) -> bool:
@@ -32,12 +33,27 @@ def _width(row: Row) -> int:
     return len(row.cells) - (not row.cells[-1])
 
 
+def _is_square(lines: list[str]) -> bool:
+    """Whether the lines start one matrix of 3 × 3 or more, which the zeros on its diagonal give away."""
+    rows = _sheet("\n".join(lines[:50])).rows
+    count = _width(rows[0])
+    if count < 3 or len(rows) != min(count, 50) or any(_width(row) != count for row in rows):
+        return False
+    if not all(_ZERO.fullmatch(row.cells[n]) and looks_numeric(row.cells[0]) for n, row in enumerate(rows)):
+        return False
+    size = math.isqrt(count)  # if each line is a matrix, each has a diagonal of its own
+    own_diagonals = (cell for row in rows for cell in row.cells[: count : size + 1])
+    return size * size != count or not all(map(_ZERO.fullmatch, own_diagonals))
+
+
 def recognises(lines: list[str]) -> bool:
     """A matrix with numbered nodes also starts with numbers only, but its second line is longer by a name."""
     first = lines[1] if len(lines) > 1 and lines[0].startswith("sep=") else lines[0]
     if not re.fullmatch(r"""[-+0-9.eE,;|"'\s]+""", narrow(first)) or not re.search("[0-9]", narrow(first)):
         return False
     if len(first) > 500_000:  # only the start of the file is looked at, so the line may be cut
+        return True
+    if _is_square(lines):
         return True
     top, *below = _sheet("\n".join(lines[:3])).rows
     count = _width(top)
@@ -54,12 +70,12 @@ def _quick_rates(lines: list[str]) -> NDArray[np.float64] | None:
     return None
 
 
-def _careful_rates(sheet: Sheet, size: int) -> NDArray[np.float64]:
-    rates = np.empty((len(sheet.rows), size * size))
+def _careful_rates(sheet: Sheet, width: int) -> NDArray[np.float64]:
+    rates = np.empty((len(sheet.rows), width))
     for matrix, row in zip(rates, sheet.rows, strict=True):
         with at(f"line {row.line}"):
             if len(cells := row.cells[: _width(row)]) != len(matrix):
-                raise InputError(f"expected a matrix of {size} × {size} numbers, found {len(cells)} numbers")
+                raise InputError(f"expected {width} numbers as in the first line, found {len(cells)} numbers")
             matrix[:] = sheet.plain_numbers(cells) or [sheet.number(cell, "a demand") for cell in cells]
     return rates
 
@@ -68,14 +84,19 @@ def read(text: str) -> Topology:
     """Nodes are called by their place, from 0; `demands.by_place` gives them a topology's names."""
     check_table_size(text.count("\n"), 0)
     lines = dict(content_lines(text))
-    size = math.isqrt(_width(_sheet("\n".join(list(lines.values())[:3])).rows[0]))
+    numbers, width = list(lines), _width(_sheet("\n".join(list(lines.values())[:3])).rows[0])
+    square = len(lines) == width and _is_square(list(lines.values()))
+    size = width if square else math.isqrt(width)
     with at(f"line {min(lines)}"):
-        check_sequence(len(lines), size * (size - 1))
-    numbers = list(lines)
+        if size * size != width and not square:
+            raise InputError(f"there are {len(lines)} lines of {width} numbers, so this is no square matrix")
+        check_sequence(1 if square else len(lines), size * (size - 1))
     rates = _quick_rates(list(lines.values())) if _is_spaced(text) else None
-    if rates is None or rates.shape[1] != size * size:
+    if rates is None or rates.shape[1] != width:
         sheet = _sheet(text)
-        rates, numbers = _careful_rates(sheet, size), [row.line for row in sheet.rows]
+        rates, numbers = _careful_rates(sheet, width), [row.line for row in sheet.rows]
+    if square:
+        rates, numbers = rates.reshape(1, -1), numbers[:1]
     builder = TopologyBuilder(FORMAT)
     builder.mention(*range(size))
     builder.note("demands from a node to itself were dropped", int(np.count_nonzero(rates[:, :: size + 1])))

@@ -5,9 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at
-from topologies.graphs import add_link, add_node, direction_unless_stated
+from topologies.graphs import add_link, add_node, direction_unless_stated, graph_builder
 from topologies.readers.text import MAX_NESTING, too_deep
 from topologies.topology import Topology, check_size
 
@@ -70,7 +69,7 @@ def read(text: str) -> Topology:
     graphs = _parse(text).all("graph")
     if len(graphs) != 1:
         raise InputError(f"line 1: expected one graph, found {len(graphs)}")
-    builder = TopologyBuilder("gml")
+    builder = graph_builder("gml", graphs[0].values)
     for node in graphs[0].all("node"):
         with at(f"line {node.line}"):
             drawn = next((block.values for block in node.all("graphics")), {})

@@ -1,8 +1,7 @@
 """GraphML, as the Topology Zoo, networkx and yEd write it."""
 
-from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at
-from topologies.graphs import add_link, add_node
+from topologies.graphs import add_link, add_node, graph_builder
 from topologies.readers.xmltree import Element
 from topologies.topology import Topology
 
@@ -47,7 +46,10 @@ def read(root: Element) -> Topology:
 
     for hyperedge in graphs[0].all("hyperedge"):
         raise InputError(f"{hyperedge}: hyperedges are not supported; use a node and plain edges")
-    builder = TopologyBuilder("graphml")
+    own = {
+        names.get(key := data.attributes.get("key")) or str(key): data.text for data in graphs[0].all("data")
+    }
+    builder = graph_builder("graphml", own)
     for node in graphs[0].all("node"):
         with at(node):
             add_node(builder, node.attribute("id"), attributes(node), drawn="x" in _drawn(node))

@@ -1,18 +1,15 @@
 """Tables with a link or a demand in each row."""
 
-import re
-
-from topologies.bitrates import ANY_CASE, UNIT, parse_unit
+from topologies.bitrates import is_unit, parse_unit
 from topologies.builder import TopologyBuilder
 from topologies.errors import EmptyInput, InputError, at, some
 from topologies.graphs import with_unit
-from topologies.headings import Heading, roles, understand
+from topologies.headings import LOOSE, TRUTH, UNKNOWN, Heading, roles, understand
 from topologies.readers import times
 from topologies.readers.sheet import Row
 from topologies.readers.table import EMPTY_DEMANDS, SKIPPED_TOTALS, TOTALS, Table, node_names
 from topologies.topology import Pair, Topology, amount, clean_name
 
-_TRUTH = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 _READ = {
     "capacity": ("source", "target", "capacity", "unit", "weight", "directed", "delay"),
     "demand": ("source", "target", "demand", "unit"),
@@ -23,9 +20,30 @@ def read(table: Table) -> Topology:
     return _List(table).read()
 
 
+def _fill_roles(found: dict[str, tuple[int, Heading]], heading: Row) -> list[str]:
+    """Finds the columns that no heading names outright, and says how."""
+    notes = []
+    if "source" not in found:
+        found |= {"source": (0, Heading("source", LOOSE)), "target": (1, Heading("target", LOOSE))}
+        left, right = map(clean_name, heading.cells[:2])
+        notes.append(
+            f"{left!r} and {right!r} were taken as the source and the target; head them so to choose"
+        )
+    units = [column for column, cell in enumerate(heading.cells) if len(cell) > 2 and is_unit(cell)]
+    if units and not found.keys() & {"capacity", "demand"}:
+        role, unit = "demand" if "time" in found else "capacity", heading.cells[units[0]]
+        found[role] = units[0], Heading(role, LOOSE, unit)
+        other = "capacity" if role == "demand" else "demand"
+        notes.append(f"the column {unit!r} was taken as the {role}; head it '{other} ({unit})' if it is not")
+    return notes
+
+
 class _List:
     def __init__(self, table: Table) -> None:
         found, heading = roles(table.heading.cells), table.heading
+        if "demand" in found and found["demand"][1].rank == LOOSE and found.keys() & {"capacity", "weight"}:
+            del found["demand"]  # as in a list of links that also gives their 'peak traffic'
+        assumed = _fill_roles(found, heading)
         if "demand" in found and "capacity" in found:
             if found["demand"][1].rank == found["capacity"][1].rank:
                 raise InputError(f"line {heading.line}: keep capacities and demands in separate files")
@@ -33,14 +51,26 @@ class _List:
         self.table, self.found = table, found
         self.what = "demand" if "demand" in found else "capacity"
         self.columns = {role: found[role][0] for role in _READ[self.what] if role in found}
-        self.times = times.columns(heading) if self.what == "demand" else []
         self.ends = self.columns["source"], self.columns["target"]
         self.rows = list(table.rows)
+        self.times = times.columns(heading) if self.what == "demand" else []
+        if self.what == "demand" and (
+            likely := times.likely_columns(table, self.columns.values(), self.ends)
+        ):
+            self.times = sorted([*self.times, *likely])
+            named = " and ".join(repr(clean_name(heading.cells[column])) for column in likely)
+            assumed.append(f"{named} was taken as the time, since pairs repeat; remove it to add them up")
         amounts = found[self.what][1] if self.what in found else Heading(self.what, 0)
         format = "csv-demands" if self.what == "demand" else "csv-edges"
         self.builder: TopologyBuilder = table.builder(
             format, self._row_of_units() or amounts.unit, self.what in found
         )
+        self.builder.topology.notes += assumed
+        if "weight" in self.columns and found["weight"][1].rank == LOOSE:
+            name = clean_name(heading.cells[self.columns["weight"]])
+            self.builder.topology.notes.append(
+                f"{name!r} was taken as the routing weight; rename it if it is not"
+            )
         if amounts.remark:
             self.builder.topology.notes.append(
                 f"the unit {amounts.remark!r} is not known; numbers are taken as they are"
@@ -51,7 +81,7 @@ class _List:
         if not self.rows or any(self.rows[0].cell(end) for end in self.ends):
             return ""
         unit = self.rows[0].cell(self.columns.get(self.what)).strip("()[]")
-        if not re.fullmatch(UNIT, unit, ANY_CASE):
+        if not is_unit(unit):
             return ""
         del self.rows[0]
         return unit
@@ -128,26 +158,28 @@ class _List:
             self.builder.note(EMPTY_DEMANDS, value is None)
             return amount(value or 0.0, "a demand")
 
-    @staticmethod
-    def _is_heading(row: Row) -> bool:
-        """Nodes may be called 'src' and 'dst', but then no other cell of their row is a heading."""
-        return len(roles(row.cells)) > 2 and all(understand(cell) for cell in row.cells if cell)
+    def _is_heading(self, row: Row) -> bool:
+        """Nodes may be called 'src' and 'dst', unless a further heading or a blank line comes with them."""
+        if len(found := roles(row.cells)) < 2 or not all(understand(cell) for cell in row.cells if cell):
+            return False
+        place = self.rows.index(row)
+        return len(found) > 2 or (place > 0 and row.line - self.rows[place - 1].line > 1)
 
     def _amount(self, row: Row) -> float | None:
-        if not (cell := row.cell(self.columns.get(self.what))):
+        if (cell := row.cell(self.columns.get(self.what))).lower() in UNKNOWN:
             return None
         beside = row.cell(self.columns.get("unit"))
         return self.table.quantity(self.builder, cell, self.what, parse_unit(beside) if beside else None)
 
     def _link(self, row: Row, source: str, target: str) -> None:
         weight, flag, delay = (row.cell(self.columns.get(role)) for role in ("weight", "directed", "delay"))
-        if flag and flag.lower() not in _TRUTH:
+        if flag and flag.lower() not in TRUTH:
             raise InputError(f"directed must be true or false, not {flag[:40]!r}")
         self.builder.link(
             source,
             target,
             self._amount(row),
             self.table.sheet.number(weight, "a weight") if weight else None,
-            directed=_TRUTH.get(flag.lower()),
+            directed=TRUTH.get(flag.lower()),
             delay=with_unit(delay, self.found["delay"][1]) if delay else None,
         )

@@ -8,7 +8,7 @@ from topologies.errors import InputError, at, some, unknown
 from topologies.headings import understand
 from topologies.readers.sheet import Row, looks_numeric
 from topologies.readers.table import SKIPPED_TOTALS, TOTALS, Table, node_names
-from topologies.topology import Topology
+from topologies.topology import Topology, clean_name
 
 
 def heads(row: Row, below: list[Row]) -> bool:
@@ -28,9 +28,21 @@ def _corner_unit(corner: str) -> str:
     return match[1] if match and (len(match[1]) > 2 or match[0][-1] in ")]") else ""
 
 
+def _rows_are_targets(corner: str) -> bool:
+    """A corner such as 'to \\ from' names the rows first, and then the columns."""
+    sides = (understand(side) for side in re.split(r"[\\/|]", corner[:100]))
+    return [side and side.role for side in sides] == ["target", "source"]
+
+
 def read(table: Table) -> Topology:
     heading, rows = table.heading, table.rows
     builder = table.builder("csv-matrix", _corner_unit(heading.cell(0)))
+    if turned := _rows_are_targets(corner := clean_name(heading.cell(0))):
+        builder.topology.notes.append(f"as the corner says {corner!r}, rows were read as destinations")
+    elif (meaning := understand(corner)) and meaning.role == "target":
+        builder.topology.notes.append(
+            f"rows were read as sources, though the corner says {corner!r}; 'to/from' there turns the matrix"
+        )
     used = [column for column, cell in enumerate(heading.cells) if column and cell]
     totals = [used.pop()] if heading.cells[used[-1]].lower() in TOTALS else []
     if rows[-1].cell(0).lower() in TOTALS:
@@ -61,7 +73,8 @@ def read(table: Table) -> Topology:
             cells[own] = cells[own] or "0"
             rates = table.amounts(builder, cells)
             builder.demand(source, source, rates.pop(own))
-            builder.demands([(source, name) for name in names if name != source], rates)
+            others = (name for name in names if name != source)
+            builder.demands([(name, source) if turned else (source, name) for name in others], rates)
     if waiting:
         last = rows[-1] if rows else heading
         raise InputError(f"line {last.line}: the matrix has a column but no row for {some(list(waiting))}")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from topologies.builder import TopologyBuilder, note_one_way_demands
+from topologies.builder import note_one_way_demands
 from topologies.errors import InputError
-from topologies.graphs import add_link, add_node
+from topologies.graphs import add_link, add_node, graph_builder
 from topologies.readers.text import brackets, check_nesting, line_at
 from topologies.topology import Topology
 
@@ -85,7 +85,13 @@ def read(text: str) -> Topology:
     edges = "edges" if "edges" in top else "links"
     if not isinstance(top.get("nodes"), list) or not isinstance(top.get(edges), list):
         raise InputError('line 1: node-link JSON needs a list of "nodes" and a list of "edges" or "links"')
-    builder = TopologyBuilder("node-link")
+    # Early networkx wrote the graph's attributes as a list of pairs.
+    graph = _table(top["graph"]) if isinstance(top.get("graph"), dict) else {}
+    builder = graph_builder("node-link", top | graph)
+    if top.get("demands"):
+        builder.topology.notes.append(
+            'the "demands" were not read; put them in "graph", as {source: {target: rate}}, or in a table'
+        )
     keys = []
     for index, entry in enumerate(top["nodes"]):
         with document.at(entry, f"nodes[{index}]"):
@@ -108,8 +114,6 @@ def read(text: str) -> Topology:
     for index, (link, (tail, head)) in enumerate(zip(links, ends, strict=True)):
         with document.at(top[edges][index], f"{edges}[{index}]"):
             add_link(builder, tail, head, link, _direction(top, (head, tail) in listed))
-    # Early networkx wrote the graph's attributes as a list of pairs.
-    graph = _table(top["graph"]) if isinstance(top.get("graph"), dict) else {}
     with document.at(top.get("graph"), "graph.demands"):
         demands = _table(graph.get("demands") or {}, fold=False)
     for source, row in demands.items():

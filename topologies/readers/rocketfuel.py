@@ -4,13 +4,17 @@ import re
 
 from topologies.builder import TopologyBuilder
 from topologies.errors import InputError, at
-from topologies.headings import roles
+from topologies.headings import amounts_follow_ends, roles
 from topologies.readers.text import content_lines
 from topologies.topology import Topology
 
 # Names hold commas ("Perth,+Australia4162"), which is why this cannot go to the CSV reader.
 _ROW = re.compile(r"([^\s;]*[^\s,;]) +([^\s;]*[^\s,;]) +([0-9]+(?:[.,][0-9]+)?)")
-_ARROW = re.compile(r"([^\s,;<>]{1,200}?)\s*(<-+>|↔|-+>|=>|→|\s--\s)\s*([^\s,;<>]{1,200});?")
+_ARROW = re.compile(
+    r"(?P<left>[^\s,;<>]{1,200}?)\s*"
+    r"(?:(?P<both><[-=]+>|[↔⇔⟷]|\s[-–—]+\s)|(?P<right>-+>|=+>|[→⇒⟶]|\sto\s)|(?P<back><[-=]+|[←⇐⟵]))"
+    r"\s*(?P<other>[^\s,;<>]{1,200});?"
+)
 
 
 def recognises(lines: list[str], comments: list[str]) -> bool:
@@ -18,8 +22,10 @@ def recognises(lines: list[str], comments: list[str]) -> bool:
     others = [line for line in lines if len(line) > 1000 or not _ROW.fullmatch(line)]
     headed = any(re.match(r"(source|from|src|origin|node_?[1a])\b", line, re.IGNORECASE) for line in others)
     for line in others + comments:
-        found = roles(line[:1000].lstrip("# ").split()).keys()
+        words = line[:1000].lstrip("# ").split()
+        found = roles(words).keys()
         headed |= found >= {"source", "target"} and (line in others or bool(found & {"capacity", "demand"}))
+        headed |= len(words) == 3 and amounts_follow_ends(words) and "weight" not in found
     return 2 * len(others) <= len(lines) and not headed
 
 
@@ -55,6 +61,7 @@ def read_arrows(text: str) -> Topology:
         with at(f"line {number}"):
             if len(line) >= 500 or not (match := _ARROW.fullmatch(line)):
                 raise InputError(f"expected 'a -> b' or 'a <-> b', found {line[:60]!r}")
-            builder.mention(match[1], match[3])
-            builder.link(match[1], match[3], directed=match[2][0] != "<" and match[2][-1] in ">→")
+            ends = match.group("other", "left") if match["back"] else match.group("left", "other")
+            builder.mention(*ends)
+            builder.link(*ends, directed=not match["both"])
     return builder.finish()

@@ -34,10 +34,14 @@ class Table(NamedTuple):
         line, sheet = self.heading.line, self.sheet
         with at(f"line {line}"):
             unit = parse_unit(stated) if stated and stated != PACKETS else None
+        from_title, notes = None, []
+        try:
             from_title = self._title_unit() if has_amounts and not stated else None
+        except InputError as doubt:
+            notes.append(f"no unit was taken from the title: {doubt}")
         builder = TopologyBuilder(format, unit.size if unit else from_title)
         builder.topology.in_packets = stated == PACKETS
-        notes = builder.topology.notes
+        builder.topology.notes = notes
         if unit and unit.short:
             notes.append(
                 f"{stated!r} was read as {unit_name(unit.size)}; a full unit in the heading changes that"
@@ -46,10 +50,8 @@ class Table(NamedTuple):
             notes.append(
                 f"the unit {unit_name(from_title)} was taken from the title; one in the heading outranks it"
             )
-        above = [row for row in sheet.rows[:20] if row.line < line and row.filled > 1]
-        if len(above) > 1 or any(
-            row.filled >= self.heading.filled or any(map(looks_numeric, row.cells)) for row in above
-        ):
+        above = [row for row in sheet.rows[:20] if row.line < line]
+        if above := self._more_than_a_title(above):
             notes.append(
                 f"{len(above)} row(s) above the heading on line {line} were skipped, "
                 f"from line {above[0].line} on; "
@@ -61,13 +63,26 @@ class Table(NamedTuple):
         )
         return builder
 
+    def _more_than_a_title(self, above: list[Row]) -> list[Row]:
+        """The rows above the heading, if they look like data."""
+        names = {cell for row in self.rows[:1000] for cell in row.cells[:3] if cell}
+        wide = [row for row in above if row.filled > 1]
+        if len(wide) > 1 or any(
+            row.filled >= self.heading.filled or any(map(looks_numeric, row.cells)) for row in wide
+        ):
+            return wide
+        return above if any(row.cells[0] in names for row in above) else []
+
     def _title_unit(self) -> float | None:
-        above = [
+        """From the lines above the table, or the comments below it."""
+        end = (self.rows or [self.heading])[-1].line
+        around = [
             row for row in self.sheet.rows[:20] + self.sheet.comments[:20] if row.line < self.heading.line
         ]
-        units = {unit for row in above for unit in units_in_title(" ".join(row.cells))}
+        around += [row for row in self.sheet.comments[-20:] if row.line > end]
+        units = {unit for row in around for unit in units_in_title(" ".join(row.cells))}
         if len(units) > 1:
-            raise InputError("the title names several units; put the right one in the heading")
+            raise InputError("it names several units; put the right one in the heading")
         return units.pop() if units else None
 
     def quantity(self, builder: TopologyBuilder, cell: str, what: str, beside: Unit | None = None) -> float:

@@ -1,14 +1,17 @@
 """Finds the table in a sheet, and hands it to the reader of its layout."""
 
+import itertools
 import re
 from collections.abc import Callable
 
 from topologies.errors import InputError
-from topologies.headings import roles
+from topologies.headings import amounts_follow_ends, roles
 from topologies.readers import lists, matrix, times
 from topologies.readers.sheet import Row, Sheet, check_table_size
 from topologies.readers.table import Table
 from topologies.topology import Topology
+
+_LEAD_IN = re.compile(r"[#%/]+|#*(columns|fields|format):", re.IGNORECASE)
 
 
 def read(text: str) -> Topology:
@@ -28,25 +31,28 @@ def read_sheet(sheet: Sheet) -> Topology:
 
 def find(sheet: Sheet) -> tuple[Callable[[Table], Topology], Table] | None:
     # Anything above the heading is a title. numpy writes its heading as a comment.
-    for row in sheet.rows[:20] + [row for row in sheet.comments[:20] if row.line < sheet.rows[0].line][::-1]:
+    tops = sheet.rows[:20] + [row for row in sheet.comments[:20] if row.line < sheet.rows[0].line][::-1]
+    tops = [_rejoined(row) for row in tops] if sheet.separator == " " else tops
+    for row in tops:
         below = [other for other in sheet.rows if other.line > row.line]
-        if sheet.separator == " ":
-            row = _rejoined(row)
         if roles(row.cells).keys() >= {"source", "target"}:
-            return lists.read, Table(sheet, row, below)
+            return times.read_by_pair if times.heads_times(row) else lists.read, Table(sheet, row, below)
         if times.heads_pairs(row):
             return times.read_wide, Table(sheet, row, below)
         if below and len(below[0].cells) == len(row.cells) + 1 and row.cell(0) == below[0].cell(0):
             row = Row(row.line, ["", *row.cells])  # R leaves out the corner cell
         if matrix.heads(row, below):
             return matrix.read, Table(sheet, row, below)
+    for row in tops:
+        if amounts_follow_ends(row.cells):
+            return lists.read, Table(sheet, row, [other for other in sheet.rows if other.line > row.line])
     return None
 
 
 def _rejoined(row: Row) -> Row:
-    """Between spaces, neither the '#' nor the '(Mbps)' of '# from to bw (Mbps)' heads a column."""
+    """Between spaces, only three words of '# Columns: from to bw (Mbps)' head a column."""
     cells: list[str] = []
-    for cell in row.cells[1:] if re.fullmatch("#+", row.cells[0]) else row.cells:
+    for cell in list(itertools.dropwhile(_LEAD_IN.fullmatch, row.cells)) or row.cells:
         if cells and cell.startswith(("(", "[")):
             cells[-1] += f" {cell}"
         else:

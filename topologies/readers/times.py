@@ -4,23 +4,38 @@ import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 
+from topologies.bitrates import is_unit
 from topologies.builder import TopologyBuilder
 from topologies.errors import EmptyInput, InputError, at
-from topologies.headings import understand
+from topologies.headings import hints_at_time, roles, understand
 from topologies.readers.sheet import Row
 from topologies.readers.table import SKIPPED_TOTALS, TOTALS, Table
 from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
 
 _PAIR = re.compile(r"(.+?)(?:->|→)(.+)")
+_DAY = 86_400
 
 
 def columns(heading: Row) -> list[int]:
     """There may be several, such as a date and an hour."""
     meanings = map(understand, heading.cells)
     return [column for column, meaning in enumerate(meanings) if meaning and meaning.role == "time"]
+
+
+def likely_columns(table: Table, read: Collection[int], ends: tuple[int, int]) -> list[int]:
+    """Further columns, such as 'week' or 'sample_time', that tell apart the rows of one pair."""
+    known, cells = columns(table.heading), table.heading.cells
+    hinted = [n for n, cell in enumerate(cells) if n not in read and n not in known and hints_at_time(cell)]
+    if not hinted:
+        return []
+
+    def distinct(more: list[int]) -> int:
+        return len({tuple(map(row.cell, (*ends, *known, *more))) for row in table.rows})
+
+    return hinted if distinct(hinted) > distinct([]) else []
 
 
 def runs(rows: list[Row], times: list[int]) -> Iterator[tuple[str, int]]:
@@ -46,6 +61,15 @@ def _moment(text: str) -> float | None:
     return None
 
 
+def _past_midnight(moments: dict[str, float]) -> dict[str, float]:
+    """Clock times that step evenly through midnight, as 23:30, 23:45, 00:00, go on into the next day."""
+    steps = {(later - earlier) % _DAY for earlier, later in itertools.pairwise(moments.values())}
+    clocks = all(":" in text and moment < _DAY for text, moment in moments.items())
+    if len(moments) < 3 or not clocks or len(steps) > 1 or not 0 < (step := steps.pop()) < _DAY / 2:
+        return moments
+    return {text: index * step for index, text in enumerate(moments)}
+
+
 def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]) -> None:
     """Puts the matrices in order of time, if the times can be read."""
     check_sequence(len(samples))
@@ -56,6 +80,7 @@ def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]
     listed = list(labels)
     moments = {text: moment for text in labels if (moment := _moment(text)) is not None}
     if len(moments) == len(labels):
+        moments = _past_midnight(moments)
         labels.sort(key=moments.__getitem__)
         if labels != listed:
             notes.append("the matrices were put in order of time")
@@ -77,13 +102,60 @@ def heads_pairs(row: Row) -> bool:
     return bool(pairs) and 0 < len(columns(row)) == row.filled - pairs
 
 
+def _without_unit(heading: Row) -> tuple[list[str], str]:
+    """Headings such as 'a->b (Mbps)' as pairs, and their unit."""
+    cells, units = [], set()
+    for cell in heading.cells:
+        match = re.fullmatch(r"(.+)[(\[]([^(\[]+)[)\]]", cell) if _PAIR.fullmatch(cell) else None
+        unit = match[2] if match and len(match[2]) > 2 and is_unit(match[2]) else ""
+        cells.append(match[1] if match and unit else cell)
+        units |= {unit} if _PAIR.fullmatch(cell) else set()
+    if len(units) > 1:
+        raise InputError(f"line {heading.line}: the pairs' headings differ in their units; use one for all")
+    return cells, units.pop()
+
+
+def heads_times(row: Row) -> bool:
+    """A source, a target, and then nothing but clock times or dates."""
+    times = [cell for cell in row.cells[2:] if cell]
+    return len(times) > 1 and all(re.search("[-:/]", cell) and _moment(cell) is not None for cell in times)
+
+
+def read_by_pair(table: Table) -> Topology:
+    """A row for each pair, and a column for each time."""
+    heading, builder = table.heading, table.builder("csv-demands", "")
+    ends = slice(0, 2) if roles(heading.cells)["source"][0] == 0 else slice(1, None, -1)
+    times = {column: cell for column, cell in enumerate(heading.cells) if column > 1 and cell}
+    samples: dict[str, dict[Pair, float]] = {time: {} for time in times.values()}
+    with at(f"line {heading.line}"):
+        check_sequence(len(times), len(table.rows))
+    for row in table.rows:
+        with at(f"line {row.line}"):
+            _check_width(row, heading, max(times))
+            source, target = map(clean_name, row.cells[ends])
+            builder.mention(source, target)
+            rates = table.amounts(builder, [row.cells[column] for column in times])
+            for time, rate in zip(times.values(), rates, strict=True):
+                builder.demand(source, target, rate, samples[time])
+    with at(f"line {heading.line}"):
+        add_sequence(builder, samples)
+    return builder.finish()
+
+
+def _check_width(row: Row, heading: Row, last: int) -> None:
+    if len(row.cells) <= last or any(row.cells[len(heading.cells) :]):
+        raise InputError(f"expected {len(heading.cells)} cells as in the heading, found {len(row.cells)}")
+
+
 def read_wide(table: Table) -> Topology:
     """A row for each time, and a column for each pair, headed 'a->b'."""
-    builder, heading = table.builder("csv-demands", ""), table.heading
+    heading = table.heading
+    cells, unit = _without_unit(heading)
+    builder = table.builder("csv-demands", unit)
     if not table.rows:
         raise EmptyInput(f"line {heading.line}: there are no rows below the heading")
     times = columns(heading)
-    matches = ((column, _PAIR.fullmatch(cell)) for column, cell in enumerate(heading.cells))
+    matches = ((column, _PAIR.fullmatch(cell)) for column, cell in enumerate(cells))
     pairs = {column: (clean_name(match[1]), clean_name(match[2])) for column, match in matches if match}
     with at(f"line {heading.line}"):
         check_sequence(len(table.rows), len(pairs))
@@ -92,10 +164,7 @@ def read_wide(table: Table) -> Topology:
     for row in table.rows:
         ((time, _),) = runs([row], times)
         with at(f"line {row.line}"):
-            if len(row.cells) <= max(pairs) or any(row.cells[len(heading.cells) :]):
-                raise InputError(
-                    f"expected {len(heading.cells)} cells as in the heading, found {len(row.cells)}"
-                )
+            _check_width(row, heading, max(pairs))
             if time in samples:
                 raise InputError(f"a second row for the time {time[:40]!r}")
             samples[time] = {}
