@@ -6,6 +6,7 @@ import inspect
 import math
 import types
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,13 +74,15 @@ class Expressions(ast.NodeTransformer):
         if isinstance(node, ast.Attribute) and isinstance(
             base := self.outside(node.value), types.ModuleType | type
         ):
-            return getattr(base, node.attr, None)
+            return self.translation.rely_on(partial(getattr, base, node.attr, None))
         if not isinstance(node, ast.Name) or node.id in self.locals:
             return None
         code = self.function.__code__
         if node.id in code.co_freevars:
-            return self.function.__closure__[code.co_freevars.index(node.id)].cell_contents
-        return self.function.__globals__.get(node.id, getattr(builtins, node.id, None))
+            cell = self.function.__closure__[code.co_freevars.index(node.id)]
+            return self.translation.rely_on(lambda: cell.cell_contents)
+        built_in = getattr(builtins, node.id, None)
+        return self.translation.rely_on(partial(self.function.__globals__.get, node.id, built_in))
 
     def constant(self, value: Any, shown: str) -> ast.expr:
         """Values from outside are written into the source, so the cache notices when they change."""

@@ -37,6 +37,8 @@ _STATE, _VIEW = _memory.Object({state!r}), _memory.Object({view!r})
 
 
 '''
+TRANSLATIONS_KEPT = 64
+_translations: dict[tuple[Any, ...], Translation] = {}
 _compiled: dict[str, Any] = {}  # by module name: the entry function, or the error and what needs fractions
 
 
@@ -67,7 +69,7 @@ def compile_class(
     kind, fractional = type(objects[0]), set[str]()
     helpers = _classes_within([*vars(objects[0]).values(), views[0]]) - {kind}
     while True:
-        translation = Translation(kind, hooks, helpers, fractional)
+        translation = _translate(kind, tuple(hooks), frozenset(helpers), frozenset(fractional))
         translation.read.update(also)
         state, view = (common_kind(each, translation.usage) for each in (objects, views))
         if state == "opaque" or any(hook in vars(each) for each in objects for hook in hooks):
@@ -87,6 +89,15 @@ def compile_class(
         if wanted <= fractional:
             raise Uncompilable(_explain(message, name, source, translation, state))
         fractional = fractional | wanted
+
+
+def _translate(*key: Any) -> Translation:
+    """Translating takes longer than a short run, so it is done once for a class."""
+    known = _translations.pop(key, None)
+    _translations[key] = translation = known if known and known.is_current() else Translation(*key)
+    if len(_translations) > TRANSLATIONS_KEPT:
+        del _translations[next(iter(_translations))]
+    return translation
 
 
 def _classes_within(values: Iterable[Any], depth: int = 3) -> set[type]:

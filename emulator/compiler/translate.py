@@ -2,7 +2,8 @@
 
 import ast
 import inspect
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from typing import Any
 
 from emulator.compiler import Uncompilable
@@ -22,6 +23,20 @@ _CALLS = {  # how the entry function calls each hook; `first` and `second` are i
 _HARMLESS = ("staticmethod", "property", "override", "typing.override")
 
 
+def _methods(kind: type) -> list[Any]:
+    return [each for each in vars(kind).values() if hasattr(each, "__get__")]
+
+
+def _snapshot(value: Any) -> Any:
+    return tuple(map(_snapshot, value)) if type(value) in (list, tuple) else value
+
+
+def _same(value: Any, snapshot: Any) -> bool:
+    if type(value) in (list, tuple) and type(snapshot) is tuple:
+        return len(value) == len(snapshot) and all(map(_same, value, snapshot))
+    return value is snapshot
+
+
 class Translation:
     """`helpers` are the classes of the objects that the algorithm holds, whose methods it may call."""
 
@@ -36,6 +51,9 @@ class Translation:
         self._names: dict[tuple[Any, ...], str] = {}
         self._open: list[Any] = []
         self._sources: list[str] = []
+        self._relied_on: list[tuple[Callable[[], Any], Any]] = []  # how to read a value, and what it was
+        for each in {base for owner in (kind, *helpers) for base in owner.__mro__}:
+            self.rely_on(partial(_methods, each))
         entry = ["me, view = _memory.object_at(state, _STATE), _memory.object_at(shown, _VIEW)"]
         for hook in hooks:
             method = inspect.getattr_static(kind, hook)
@@ -51,6 +69,15 @@ class Translation:
     @property
     def usage(self) -> Usage:
         return Usage(self.read, self.written, self.fractional)
+
+    def rely_on(self, read: Callable[[], Any]) -> Any:
+        """Read a value from outside the method, and note it for `is_current`."""
+        self._relied_on.append((read, _snapshot(value := read())))
+        return value
+
+    def is_current(self) -> bool:
+        """False once a constant or a method has been replaced, as happens in a notebook."""
+        return all(_same(read(), value) for read, value in self._relied_on)
 
     def site(self, file: str, line: int) -> int:
         self.sites.append((file, line))
@@ -68,6 +95,7 @@ class Translation:
             raise Uncompilable(f"{place}: it calls itself")
         if (key := (function, owner, sink)) not in self._names:
             tree = definition(function)
+            self.rely_on(lambda: (function.__code__, function.__defaults__))
             if hasattr(function, "__wrapped__") or any(
                 ast.unparse(d) not in _HARMLESS for d in tree.decorator_list
             ):
