@@ -148,6 +148,16 @@ def amount(value: object, what: str, signed: bool = False) -> float:
     return number
 
 
+def plain_amounts(texts: Iterable[str]) -> list[float] | None:
+    """What `amount` gives for many texts, far quicker. None if it might refuse one."""
+    try:
+        values = list(map(float, texts))
+    except ValueError:
+        return None
+    least, most = AMOUNT_RANGE
+    return values if all(least <= value <= most or value == 0 for value in values) else None
+
+
 def check_size(nodes: int = 0, links: int = 0) -> None:
     if nodes > MAX_NODES:
         raise InputError(f"more than {MAX_NODES:,} nodes, which is the limit")

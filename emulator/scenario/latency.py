@@ -4,6 +4,7 @@ import math
 import re
 
 from emulator.scenario.schema import NetworkSettings
+from topologies.bitrates import narrow
 from topologies.errors import InputError, at
 from topologies.network import MAX_LATENCY
 from topologies.topology import Pair, Topology, amount
@@ -12,6 +13,14 @@ MS_PER_KM = 0.005  # light in glass
 EARTH_RADIUS_KM = 6371.0
 
 _MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "μs": 1e-3, "ns": 1e-6}
+_MILLISECONDS |= {
+    "sec": 1e3,
+    "seconds": 1e3,
+    "msec": 1.0,
+    "milliseconds": 1.0,
+    "usec": 1e-3,
+    "microseconds": 1e-3,
+}
 _REMEDY = "give longitude and latitude in network.positions, or a latency in network.links"
 
 Position = tuple[float, float]
@@ -94,7 +103,9 @@ class Latencies:
     def _written(self, delay: str | None) -> float:
         if delay is None:
             raise InputError("the topology gives no latency for this link; give one in network.links")
-        digits, unit = re.split(r"\s*([a-zμ]*)$", delay[:100].casefold(), maxsplit=1)[:2]
+        digits, unit = re.split(r"\s*([a-zμ]*)$", narrow(delay[:100]).casefold(), maxsplit=1)[:2]
+        if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", digits):
+            raise InputError(f"{delay[:40]!r} could be a decimal or thousands; write it without a comma")
         value = amount(digits.replace(",", "."), "a latency")
         if unit in ("", "slot", "slots"):
             self._plain_numbers |= not unit

@@ -80,6 +80,7 @@ def test_a_topologys_own_latencies_are_used_only_when_asked_for(load, text):
         (GRAPH.format("lon 1 lat 1", ""), {}, "'b' has no position"),
         ("from,to\na,b", {"latency": "topology"}, "gives no latency"),
         ("from,to,delay\na,b,3 weeks", {"latency": "topology"}, "is not known"),
+        ("from;to;delay\na;b;1,500 us", {"latency": "topology"}, "a decimal or thousands"),
     ],
 )
 def test_refusals(load, topology, keys, message):

@@ -83,7 +83,7 @@ def _careful_rates(sheet: Sheet, width: int) -> NDArray[np.float64]:
 def read(text: str) -> Topology:
     """Nodes are called by their place, from 0; `demands.by_place` gives them a topology's names."""
     check_table_size(text.count("\n"), 0)
-    lines = dict(content_lines(text))
+    lines = {number: line for number, line in content_lines(text) if line.strip(",;|")}
     numbers, width = list(lines), _width(_sheet("\n".join(list(lines.values())[:3])).rows[0])
     square = len(lines) == width and _is_square(list(lines.values()))
     size = width if square else math.isqrt(width)

@@ -2,7 +2,7 @@
 
 from topologies.bitrates import is_unit, parse_unit
 from topologies.builder import TopologyBuilder
-from topologies.errors import EmptyInput, InputError, at, some
+from topologies.errors import EmptyInput, InputError, at
 from topologies.graphs import with_unit
 from topologies.headings import LOOSE, TRUTH, UNKNOWN, Heading, roles, understand
 from topologies.readers import times
@@ -93,9 +93,7 @@ class _List:
             rows.pop()
         if not rows:
             raise EmptyInput(f"line {heading.line}: there are no rows below the heading")
-        used = {*self.columns.values(), *self.times}
-        if unused := [clean_name(cell) for n, cell in enumerate(heading.cells) if cell and n not in used]:
-            builder.topology.notes.append(f"columns that were not read: {some(unused)}")
+        self.table.note_unread(builder, [*self.columns.values(), *self.times])
         pairs = self._pairs()
         if self.what == "demand":
             self._add_demands(pairs)
@@ -181,5 +179,5 @@ class _List:
             self._amount(row),
             self.table.sheet.number(weight, "a weight") if weight else None,
             directed=TRUTH.get(flag.lower()),
-            delay=with_unit(delay, self.found["delay"][1]) if delay else None,
+            delay=with_unit(delay, self.found["delay"][1]) if delay.lower() not in UNKNOWN else None,
         )

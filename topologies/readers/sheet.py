@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from topologies.bitrates import narrow
 from topologies.errors import EmptyInput, InputError
-from topologies.topology import AMOUNT_RANGE, amount
+from topologies.topology import amount, plain_amounts
 
 MAX_ROWS = 500_000
 MAX_CELLS = 2_000_000
@@ -124,12 +124,7 @@ class Sheet:
         joined = "".join(cells)
         if any(mark in joined and mark != self._sure_point for mark in ".,"):
             return None
-        try:
-            values = list(map(float, [cell.replace(",", ".") for cell in cells] if "," in joined else cells))
-        except ValueError:
-            return None
-        least, most = AMOUNT_RANGE
-        return values if all(least <= value <= most or value == 0 for value in values) else None
+        return plain_amounts([cell.replace(",", ".") for cell in cells] if "," in joined else cells)
 
     @staticmethod
     def _grouped(cell: str, mark: str) -> bool:

@@ -7,7 +7,7 @@ from topologies.builder import TopologyBuilder, note_one_way_demands
 from topologies.errors import InputError, at
 from topologies.readers.text import content_lines
 from topologies.readers.xmltree import Element
-from topologies.topology import Topology, amount, check_size
+from topologies.topology import Topology, amount, check_size, plain_amounts
 
 _UNITS = {"BITPERSEC": 1.0, "KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
 _NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\))?")
@@ -113,6 +113,23 @@ def read_native(text: str) -> Topology:
     return _finish(builder, links)
 
 
+def _add_plain_demands(builder: TopologyBuilder, demands: Element) -> bool:
+    """All at once, since a day has hundreds of such files. False if any demand needs a closer look."""
+    if not (table := demands.table("demand", "source", "target", "demandvalue")):
+        return False
+    sources, targets, values = table
+    try:
+        names = {key: builder.name(key) for key in {*sources, *targets}}
+    except InputError:
+        return False
+    if (rates := plain_amounts(values)) is None:
+        return False
+    builder.demands(
+        list(zip(map(names.__getitem__, sources), map(names.__getitem__, targets), strict=True)), rates
+    )
+    return True
+
+
 def read_xml(root: Element) -> Topology:
     builder = _builder("sndlib-xml", root.value("meta", "unit"))
     for node in root.all("networkstructure", "nodes", "node"):
@@ -124,12 +141,16 @@ def read_xml(root: Element) -> Topology:
         kind = nodes.attributes.get("coordinatestype", "").lower()
         builder.topology.geographic = {"geographical": True, "pixel": False}.get(kind)
     declared = bool(builder.topology.nodes)
-    for demand in root.all("demands", "demand"):
-        with at(demand):
-            given = demand.values("source", "target", "demandvalue")
-            if not declared:
-                builder.mention(given["source"], given["target"])
-            _demand(builder, given["source"], given["target"], given.get("routingunit"), given["demandvalue"])
+    for demands in root.all("demands"):
+        if _add_plain_demands(builder, demands):
+            continue
+        for demand in demands.all("demand"):
+            with at(demand):
+                given = demand.values("source", "target", "demandvalue")
+                ends = given["source"], given["target"]
+                if not declared:
+                    builder.mention(*ends)
+                _demand(builder, *ends, given.get("routingunit"), given["demandvalue"])
     links = []
     for link in root.all("networkstructure", "links", "link"):
         with at(link):

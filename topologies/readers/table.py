@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from topologies.bitrates import Unit, parse_unit, split_unit, unit_name, units_in_title
 from topologies.builder import TopologyBuilder
-from topologies.errors import InputError, at
+from topologies.errors import InputError, at, some
 from topologies.headings import PACKETS
 from topologies.readers.sheet import Row, Sheet, looks_numeric
 from topologies.topology import clean_name
@@ -84,6 +84,13 @@ class Table(NamedTuple):
         if len(units) > 1:
             raise InputError("it names several units; put the right one in the heading")
         return units.pop() if units else None
+
+    def note_unread(self, builder: TopologyBuilder, read: Iterable[int]) -> None:
+        used = set(read)
+        if unused := [
+            clean_name(cell) for n, cell in enumerate(self.heading.cells) if cell and n not in used
+        ]:
+            builder.topology.notes.append(f"columns that were not read: {some(unused)}")
 
     def quantity(self, builder: TopologyBuilder, cell: str, what: str, beside: Unit | None = None) -> float:
         """The value in the builder's unit. A cell's own unit outranks one `beside` it or in the heading."""

@@ -59,7 +59,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     except (LookupError, ValueError):
         raise InputError(f"line 1: unknown encoding {encoding!r}; {_FIX}") from None
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if binary := re.search("[\0\ud800-\udfff]", text):
+    if ("\0" in text or not text.isascii()) and (binary := re.search("[\0\ud800-\udfff]", text)):
         raise InputError(f"line {line_at(text, binary.start())}: this is binary data, not text")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a")), notes
 

@@ -99,7 +99,7 @@ def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]
 
 def heads_pairs(row: Row) -> bool:
     pairs = sum(len(cell) < 500 and bool(_PAIR.fullmatch(cell)) for cell in row.cells)
-    return bool(pairs) and 0 < len(columns(row)) == row.filled - pairs
+    return bool(pairs and columns(row))
 
 
 def _without_unit(heading: Row) -> tuple[list[str], str]:
@@ -115,24 +115,28 @@ def _without_unit(heading: Row) -> tuple[list[str], str]:
     return cells, units.pop()
 
 
+def _times_across(heading: Row) -> dict[int, str]:
+    """The columns that a clock time or a date heads."""
+    cells = enumerate(heading.cells)
+    return {column: cell for column, cell in cells if re.search(".[-:/]", cell) and _moment(cell) is not None}
+
+
 def heads_times(row: Row) -> bool:
-    """A source, a target, and then nothing but clock times or dates."""
-    times = [cell for cell in row.cells[2:] if cell]
-    return len(times) > 1 and all(re.search("[-:/]", cell) and _moment(cell) is not None for cell in times)
+    return len(_times_across(row)) > 1 and roles(row.cells).keys().isdisjoint(("capacity", "demand"))
 
 
 def read_by_pair(table: Table) -> Topology:
     """A row for each pair, and a column for each time."""
     heading, builder = table.heading, table.builder("csv-demands", "")
-    ends = slice(0, 2) if roles(heading.cells)["source"][0] == 0 else slice(1, None, -1)
-    times = {column: cell for column, cell in enumerate(heading.cells) if column > 1 and cell}
+    ends, times = [roles(heading.cells)[role][0] for role in ("source", "target")], _times_across(heading)
+    table.note_unread(builder, [*ends, *times])
     samples: dict[str, dict[Pair, float]] = {time: {} for time in times.values()}
     with at(f"line {heading.line}"):
         check_sequence(len(times), len(table.rows))
     for row in table.rows:
         with at(f"line {row.line}"):
-            _check_width(row, heading, max(times))
-            source, target = map(clean_name, row.cells[ends])
+            _check_width(row, heading, max(*ends, *times))
+            source, target = (clean_name(row.cells[column]) for column in ends)
             builder.mention(source, target)
             rates = table.amounts(builder, [row.cells[column] for column in times])
             for time, rate in zip(times.values(), rates, strict=True):
@@ -157,6 +161,7 @@ def read_wide(table: Table) -> Topology:
     times = columns(heading)
     matches = ((column, _PAIR.fullmatch(cell)) for column, cell in enumerate(cells))
     pairs = {column: (clean_name(match[1]), clean_name(match[2])) for column, match in matches if match}
+    table.note_unread(builder, [*times, *pairs])
     with at(f"line {heading.line}"):
         check_sequence(len(table.rows), len(pairs))
         builder.mention(*itertools.chain(*pairs.values()))

@@ -6,6 +6,7 @@ those, and runs only for a large or doubtful file, or to word an error.
 
 import functools
 import io
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -70,6 +71,17 @@ class Element:
                 raise InputError(f"<{self.tag}> has no <{tag}>")
         return found
 
+    def table(self, row: str, *columns: str) -> list[list[str]] | None:
+        """The texts by column, if every child is a `row` of just these columns. Far quicker than `values`."""
+        cells = [cell for node in self._node for cell in node]
+        by_column = [cells[start :: len(columns)] for start in range(len(columns))]
+        if {(_local(node.tag), len(node)) for node in self._node} != {(row, len(columns))} or any(
+            set(map(_local, {cell.tag for cell in column})) != {tag}
+            for tag, column in zip(columns, by_column, strict=True)
+        ):
+            return None
+        return [[(cell.text or "").strip() for cell in column] for column in by_column]
+
     def attribute(self, name: str) -> str:
         if (value := self.attributes.get(name)) is None:
             raise InputError(f"<{self.tag}> has no {name}")
@@ -116,7 +128,7 @@ def _scan(text: str) -> _Scan:
 def _is_deep(root: ElementTree.Element) -> bool:
     level = [root]
     for _ in range(MAX_NESTING):
-        level = [child for node in level if len(node) for child in node]
+        level = list(itertools.chain.from_iterable(filter(len, level)))
     return bool(level)
 
 
