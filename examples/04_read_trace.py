@@ -4,12 +4,12 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from emulator import TraceFilter, read_trace, run
+import overlaylab
 
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder, "lossy.trace")
-    run("two-flows", slots=500, overrides={"channel.loss": 0.2}, trace=path)
-    adverts = read_trace(path, TraceFilter(kinds=["advert"], nodes=["1"]))
+    overlaylab.run("two-flows", slots=500, overrides={"channel.loss": 0.2}, trace=path)
+    adverts = overlaylab.read_trace(path, overlaylab.TraceFilter(kinds=["advert"], nodes=["1"]))
     print(
         Counter((message["sender"], message["receiver"]) for message in adverts if message["fate"] == "lost")
     )

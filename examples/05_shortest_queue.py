@@ -1,10 +1,10 @@
 """A protocol that watches its neighbours and has an option: join the shortest queue on the way."""
 
-from protocols import Options, Protocol
+import overlaylab
 
 
-class ShortestQueue(Protocol):
-    class Options(Options):
+class ShortestQueue(overlaylab.Protocol):
+    class Options(overlaylab.Options):
         patience: int = 0  # wait until this many packets have gathered
 
     def watches(self):
@@ -24,10 +24,8 @@ class ShortestQueue(Protocol):
 
 
 if __name__ == "__main__":
-    from emulator import run
-
     for protocol in ("ecmp", ShortestQueue):
-        result = run(
+        result = overlaylab.run(
             "geant", controller="legacy", load=0.5, slots=2000, overrides={"underlay.protocol": protocol}
         )
         print(f"{result.nodes[0]['runs']}: mean delay {result.mean_delay:.2f}")

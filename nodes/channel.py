@@ -49,9 +49,8 @@ class Channel:
         self._pack = msgpack.Packer().pack
         self._pending: list[tuple[int, int, int, bytes, int]] = []
         self._delayed: defaultdict[tuple[int, int], list[tuple[int, Letter]]] = defaultdict(list)
-        self._flying: defaultdict[int, list[tuple[int, Letter]]] = defaultdict(
-            list
-        )  # by slot due: link, data
+        # By the slot in which they land: each data message, with its link.
+        self._flying: defaultdict[int, list[tuple[int, Letter]]] = defaultdict(list)
         self._count = 0
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,16 +1,25 @@
-"""Tries a protocol on small networks, as `check-protocol` does."""
+"""Tries a protocol or a controller on small networks, as `check-protocol` does."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emulator.analysis.program import declared_services
-from emulator.engines.emulation import Emulation
+from emulator.engines.emulation import Emulation, why_not_compiled
 from emulator.results.result import Result
 from emulator.scenario.loading import load_scenario
+from emulator.scenario.model import Scenario
+from protocols.central import CentralController
+from protocols.contract import Protocol
+from protocols.control import Controller
 from protocols.registry import configure
-from topologies.errors import PluginError
+from protocols.sharing import shared_state
+from topologies.errors import InputError, PluginError
+
+Tables = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -20,13 +29,13 @@ class Check:
     detail: str
 
 
-def _ring(**network: Any) -> dict[str, Any]:
+def _ring(*more: Tables, **network: Any) -> dict[str, Any]:
     """Two equal paths from a to d, a chord, and a node that nothing leaves."""
     pairs = [("a", "b", 4), ("a", "c", 3), ("b", "d", 2), ("c", "d", 5), ("b", "c", 1)]
     links = [
         {"from": tail, "to": head, "capacity": packets, "both_ways": True} for tail, head, packets in pairs
     ]
-    return {"links": [*links, {"from": "d", "to": "e", "capacity": 2}], **network}
+    return {"links": [*links, {"from": "d", "to": "e", "capacity": 2}, *more], **network}
 
 
 def _flows(rate: float) -> list[dict[str, Any]]:
@@ -46,44 +55,67 @@ _TRIALS: dict[str, dict[str, Any]] = {
     "per-destination queues": {"network": _ring(queues="per-destination")},
     "dead links": {"flows": _flows(3), "events": _outage(link=["a", "b"]) + _outage(link=["d", "e"])},
     "dead node": {"events": _outage(node="c")},
-    "varying capacity": {"flows": _flows(3), "network": {"links": [*_ring()["links"], _FLAKY]}},
+    "varying capacity": {"flows": _flows(3), "network": _ring(_FLAKY)},
     "lossy channel": {"channel": {"delay": 1, "jitter": 2, "loss": 0.3, "duplication": 0.2}},
+    "parallel links": {"flows": _flows(3), "network": _ring({"from": "a", "to": "b", "capacity": 2})},
+    "buffers and latency": {"flows": _flows(5), "network": _ring(buffer=6, latency=2)},
 }
+_AGENTS_ONLY = ("dead node", "lossy channel")
 
 
 def check_protocol(protocol: Any, options: Mapping[str, Any] | None = None) -> list[Check]:
-    """Run a protocol (a name, "file.py:Class", a class or an object) at every node of a small network."""
-    base = {"slots": 300, "network": _ring(), "flows": _flows(0.4), "overlay": {"controller": "legacy"}}
-    base["underlay"] = {"protocol": protocol, "options": dict(options or {})}
-    # A protocol that cannot even start is an error, not a failed check.
-    configure(protocol, options or {}, Path.cwd())
-    load_scenario(base)
-    checks = []
-    for name, changes in _TRIALS.items():
+    """Try a protocol or a controller: a name, "file.py:Class", a class or an object.
+
+    A protocol runs at every node of a small network. A controller runs two nodes, and the others run ECMP.
+    """
+    # One that cannot even start is an error, not a failed check.
+    configured = configure(protocol, options or {}, Path.cwd(), controller=True)
+    if not isinstance(configured, Protocol | CentralController):
+        raise InputError("legacy is no algorithm; name the protocol that the underlay runs")
+    untouched = shared_state(type(configured))
+    steers = isinstance(configured, Controller | CentralController)
+    base = {"slots": 300, "network": _ring(), "flows": _flows(0.4)} | _roles(protocol, options or {}, steers)
+    trials = {name: load_scenario(base | changes) for name, changes in _TRIALS.items()}
+    checks, results, changed = [], {}, set[str]()
+    for name, scenario in trials.items():
         try:
-            result = _run(base | changes)
-            detail = f"delivered {result.delivered:,} of {result.arrived:,} packets"
-            if result.arrived and not any(link["sent"] for link in result.links):
-                detail += "; NOTHING WAS SENT: does decide return or yield its offers?"
-            checks.append(Check(name, True, detail))
+            results[name] = Emulation(scenario).run()
+            checks.append(Check(name, True, _outcome(results[name], steers)))
         except PluginError as error:
             checks.append(Check(name, False, str(error)))
+        except InputError as refusal:  # a central controller's right
+            checks.append(Check(name, True, f"not tried, as it refuses this network: {refusal}"))
+        changed |= {key for key, _ in shared_state(type(configured)).items() ^ untouched.items()}
+    if not results and all(check.passed for check in checks):
+        raise InputError(f"nothing could be checked; {checks[0].detail}")
     if all(check.passed for check in checks):
-        checks += [_determinism(base | _TRIALS["overload"], base), _declaration(base)]
+        checks += [_determinism(trials, results), _own_state(changed)]
+        checks += [] if steers else [_declaration(trials["light load"])]
+    if all(check.passed for check in checks):
+        checks += _compilation(trials, results, isinstance(configured, CentralController))
     return checks
 
 
-def _run(tables: Mapping[str, Any]) -> Result:
-    emulation = Emulation(load_scenario(tables))
-    result = emulation.run()
-    if emulation.engine.fault:
-        raise emulation.engine.fault
-    return result
+def _roles(spec: Any, options: Tables, steers: bool) -> dict[str, Any]:
+    if steers:
+        overlay = {"nodes": ["a", "c"], "controller": spec, "options": dict(options)}
+        return {"overlay": overlay, "underlay": {"protocol": "ecmp"}}
+    return {"overlay": {"controller": "legacy"}, "underlay": {"protocol": spec, "options": dict(options)}}
 
 
-def _determinism(*trials: Mapping[str, Any]) -> Check:
+def _outcome(result: Result, steers: bool) -> str:
+    detail = f"delivered {result.delivered:,} of {result.arrived:,} packets"
+    if result.arrived and not any(
+        link["sent"] for link in result.links if link["from"] in "ac" or not steers
+    ):
+        detail += "; NOTHING WAS SENT: does decide return or yield its offers?"
+    return detail
+
+
+def _determinism(trials: Mapping[str, Scenario], results: Mapping[str, Result]) -> Check:
+    again = [name for name in ("overload", "light load") if name in results] or list(results)[:1]
     try:
-        if all(_run(tables).as_dict() == _run(tables).as_dict() for tables in trials):
+        if all(Emulation(trials[name]).run().as_dict() == results[name].as_dict() for name in again):
             return Check("determinism", True, "two runs with one seed agree")
         cause = "take all randomness from self.rng, and keep state on self, not in the class or the module"
     except PluginError as error:
@@ -91,11 +123,42 @@ def _determinism(*trials: Mapping[str, Any]) -> Check:
     return Check("determinism", False, f"two runs with one seed differ; {cause}")
 
 
-def _declaration(tables: Mapping[str, Any]) -> Check:
+def _own_state(changed: set[str]) -> Check:
+    if not changed:
+        return Check("own state", True, "no class attribute or global changed")
+    return Check(
+        "own state",
+        False,
+        f"it changes {', '.join(sorted(changed))}, which all nodes and runs share; set it on self in start()",
+    )
+
+
+def _declaration(scenario: Scenario) -> Check:
     try:
-        declared = None not in declared_services(load_scenario(tables))
+        declared = None not in declared_services(scenario)
     except PluginError as error:
         return Check("service", False, str(error))
     return Check(
         "service", True, "declared" if declared else "not declared, so capacity gives an upper bound"
     )
+
+
+def _compilation(trials: Mapping[str, Scenario], results: Mapping[str, Result], central: bool) -> list[Check]:
+    """A class that does not compile is slow, but not wrong."""
+    names = [name for name in results if name not in _AGENTS_ONLY]
+    if reason := next(filter(None, (why_not_compiled(trials[name]) for name in names)), None):
+        return [Check("compiles", True, f"no, so it runs on the agents: the compiled engine {reason}")]
+    how = "it runs in Python, between compiled slots, as central controllers do" if central else "yes"
+    return [Check("compiles", True, how), _agreement({name: trials[name] for name in names}, results)]
+
+
+def _agreement(trials: Mapping[str, Scenario], results: Mapping[str, Result]) -> Check:
+    for name, scenario in trials.items():
+        try:
+            compiled, agents = Emulation(scenario, "compiled").run(), results[name]
+        except PluginError as error:
+            return Check("engines agree", False, f"under {name}, when compiled: {error}")
+        series = (np.array_equal(compiled.series[key], column) for key, column in agents.series.items())
+        if compiled.links != agents.links or not all(series):
+            return Check("engines agree", False, f"the counts differ under {name}; use --engine agents")
+    return Check("engines agree", True, f"the same counts in {len(trials)} trials")

@@ -147,6 +147,10 @@ class AgentEngine(Engine):
         self._settle(slot)
         return np.array([agent.backlog for agent in self.nodes])
 
+    def backlog_and_drops(self, slot: int) -> tuple[int, int]:
+        flying = sum(packets for _, _, packets in self.channel.in_flight())
+        return int(self.queues(slot).sum()) + flying, sum(self.world.meter.dropped)
+
     def algorithm(self, node: int, tracking: bool, slot: int) -> Protocol | None:
         self._settle(slot)
         if not tracking:

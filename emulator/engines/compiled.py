@@ -156,6 +156,10 @@ class CompiledEngine(Engine):
     def queues(self, slot: int) -> Counts:
         return np.array(self.t.backlog)
 
+    def backlog_and_drops(self, slot: int) -> tuple[int, int]:
+        t = self.t
+        return int(t.backlog.sum() + t.flight.sum()), int(t.drops.sum() + self._stranded.sum())
+
     def algorithm(self, node: int, tracking: bool, slot: int) -> Protocol | None:
         self._unload()
         if tracking:

@@ -56,6 +56,10 @@ class Engine(Instruments):
         """The backlog by node and class, between two slots."""
         raise NotImplementedError
 
+    def backlog_and_drops(self, slot: int) -> tuple[int, int]:
+        """The packets in the network between two slots, and all dropped so far."""
+        raise NotImplementedError
+
     def algorithm(self, node: int, tracking: bool, slot: int) -> Protocol | None:
         """The object that decides for a node, or with `tracking` the controller's copy that tracks it."""
         raise NotImplementedError
