@@ -27,6 +27,9 @@ def given_demands(
     def named(matrix: Topology) -> Topology:
         if matrix.format == "repetita-demands":
             matrix = by_place(matrix, built.topology.nodes)
+            if built.topology.format != "repetita":
+                note = f"the demands' node numbers are taken to mean {some(built.topology.nodes)}, from 0 on"
+                matrix = replace(matrix, notes=[*matrix.notes, note])
         elif matrix.format == flat.FORMAT:
             matrix = _flat_named(matrix, table, built, folder, encoding)
         if table.demand_unit in (None, "topology", "packets"):

@@ -82,7 +82,8 @@ def for_topology(
         settings = validate(NetworkSettings, override(tables, overrides)["network"])
     topology = chosen_topology(settings, Path.cwd())
     if not topology.links:
-        raise InputError(f"{source}: it has no links; if it is a traffic matrix, give it as --demands")
+        noted = f" ({topology.notes[0]})" if topology.notes else ""
+        raise InputError(f"{source}: it has no links{noted}; if it is a traffic matrix, give it as --demands")
     comments: dict[str, list[str]] = {"": [], "network": [], "traffic": []}
     notes = _choose_unit(topology, settings, tables["network"], comments["network"])
     graph = nx.Graph(list(topology.links))

@@ -23,7 +23,8 @@ class Case(NamedTuple):
 
     @property
     def name(self) -> str:
-        return ", ".join(str(label) for label in self.labels.values() if label is not None)
+        varied = [f"{key} = {value}" for key, value in self.labels.items() if value is not None][:-1]
+        return str(self.labels["controller"]) + f" with {', '.join(varied)}" * bool(varied)
 
     @property
     def digest(self) -> str:

@@ -172,6 +172,7 @@ def test_init_writes_a_scenario_that_runs(cli, name):
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="the public topology files in ../shared/data are absent")
+@pytest.mark.slow
 def test_inspect_and_init_on_public_files(cli):
     for name, expected in json.loads((DATA / "expected.json").read_text())["files"].items():
         facts = json.loads(cli("inspect", DATA / name, "--json").out)
@@ -187,7 +188,7 @@ def test_inspect_and_init_on_public_files(cli):
         ], name
 
 
-def test_names_stay_text_in_the_terminal_and_in_csv(cli, tmp_path):
+def test_names_stay_text_in_the_terminal_and_in_csv(cli, tmp_path, sweep_here):
     names = ["<script>", "[red]", "$x_$", "=1+1"]
     (tmp_path / "net.csv").write_text(
         "source,target\n" + "".join(f"{a},{b}\n" for a, b in itertools.pairwise(names))

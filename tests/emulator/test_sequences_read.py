@@ -69,7 +69,7 @@ def check(scenario, labels):
 )
 def test_files_in_any_format_and_unit(load, writers, demands):
     files = {f"day/m{n}": write(matrix) for n, write, matrix in zip((8, 9, 10), writers, DAY, strict=True)}
-    scenario = load(files | {"day/.hidden": "x"}, demands)
+    scenario = load(files | {"day/.hidden": "x", "day/README.txt": "x"}, demands)
     check(scenario, ["m8", "m9", "m10"])
     assert any("1 of the 3 matrices are empty" in note and "m9" in note for note in scenario.notes)
     assert any("lack some pairs" in note for note in scenario.notes)
@@ -178,6 +178,7 @@ def test_stored_matrices_of_format_1_open_and_later_ones_are_refused(tmp_path):
         ({"d/1": listed(DAY[0]), "d/2": "from,to,bw\na,b,1"}, {}, "2: it holds links and no demands"),
         ({"d/1": listed(DAY[0]), "d/2": "<network>"}, {}, "2: line 1: broken or cut-off XML"),
         ({"d/1": "", "d/2": sndlib({})}, {}, "none of the files holds a demand"),
+        ({"d/1": "", "d/May/1": ""}, {}, "May is a folder"),
         ({"d/.x": ""}, {}, "there are no files"),
         ({"d": "time,from,to,demand\n1,a,b,1\n,a,b,1"}, {}, "line 3: the time is missing"),
         ({"d": "time,from,to,demand\n1,a,b,1\n1.0,b,a,1"}, {}, "are one time"),

@@ -69,7 +69,7 @@ def test_a_sweep_opens_whole(stored, name, shown):
     assert shown in write_report(stored / name).read_text("utf-8")
 
 
-def test_an_unfinished_search_for_limits_goes_on(stored):
+def test_an_unfinished_search_for_limits_goes_on(stored, sweep_here):
     folder = stored / "limits"
     before = load_sweep(folder)
     lines = (folder / "journal.jsonl").read_text("utf-8").splitlines(keepends=True)

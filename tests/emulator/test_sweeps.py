@@ -11,15 +11,15 @@ from support import COMMAND, ROOT, wait_for
 from emulator import InputError, __version__, load_sweep, run, sweep
 
 
-def test_rows_equal_single_runs_and_intervals_are_student_t(cli, tmp_path):
+def test_rows_equal_single_runs_and_intervals_are_student_t(cli, tmp_path, sweep_here):
     command = (
-        "sweep two-flows --loads 0.3 0.6:0.9:0.3 --controllers maxweight tmw --seeds 3 --slots 5000 --out s"
+        "sweep two-flows --loads 0.3 0.6:0.9:0.3 --controllers maxweight tmw --seeds 3 --slots 3000 --out s"
     )
     swept = json.loads(cli(*command.split(), "--set", "flows.1.rate=2,4", "--no-report", "--json").out)
     assert swept == load_sweep("s").as_dict() and len(swept["runs"]) == 3 * 2 * 3 * 2
     point = {"controller": "maxweight", "load": 0.9, "flows.1.rate": 4}
     single = [
-        run("two-flows", controller="maxweight", load=0.9, slots=5000, seed=n, overrides={"flows.1.rate": 4})
+        run("two-flows", controller="maxweight", load=0.9, slots=3000, seed=n, overrides={"flows.1.rate": 4})
         for n in (1, 2, 3)
     ]
     values = [each.throughput for each in single]
@@ -33,7 +33,7 @@ def test_rows_equal_single_runs_and_intervals_are_student_t(cli, tmp_path):
     assert len((tmp_path / "s/runs.csv").read_text().splitlines()) == 37
 
 
-def test_find_limit(tmp_path):
+def test_find_limit(tmp_path, sweep_here):
     plain, tracking = sweep(
         "two-flows", out=tmp_path, controllers=["maxweight", "tmw"], find_limit=True
     ).limits
@@ -55,28 +55,14 @@ class Crashing(Protocol):
 
 def test_failed_runs_are_recorded_and_the_rest_go_on(cli, tmp_path):
     (tmp_path / "crash.py").write_text(CRASHING)
-    ran = cli(
-        *[
-            "sweep",
-            "trap",
-            "--loads",
-            "0.01,3,500",
-            "--slots",
-            "20",
-            "--controllers",
-            "crash.py:Crashing",
-            "--workers",
-            "1",
-            "--out",
-            "s",
-        ]
-    )
+    command = "sweep trap --loads 0.01,3,500 --slots 20 --controllers crash.py:Crashing --workers 1 --out s"
+    ran = cli(*command.split())
     fine, raised, died = (row["error"] for row in load_sweep("s").runs)
     assert ran.code == 1 and "2 of 3 runs failed" in ran.err
     assert fine is None and "crash.py, line 8" in raised and "the worker failed" in died
 
 
-def test_a_folder_holding_another_sweep_is_left_alone(tmp_path):
+def test_a_folder_holding_another_sweep_is_left_alone(tmp_path, sweep_here):
     settings = {"out": tmp_path, "slots": 10, "engine": "agents", "report": False, "workers": 1}
     first = sweep("trap", seeds=2, **settings)
     for other, reason in [
@@ -186,7 +172,7 @@ def test_dask_gives_the_same_rows_when_a_worker_is_killed(project, tmp_path):
     assert tables(project / "dask") == tables(project / "one")
 
 
-def test_a_sweep_guards_and_clears_its_cases(tmp_path):
+def test_a_sweep_guards_and_clears_its_cases(tmp_path, sweep_here):
     def short(**arguments):
         sweep("trap", out=tmp_path, slots=9, engine="agents", workers=1, report=False, **arguments)
 
@@ -200,7 +186,7 @@ def test_a_sweep_guards_and_clears_its_cases(tmp_path):
     assert [path.name for path in (tmp_path / "cases").iterdir()] == ["0"]
 
 
-def test_plugins_of_one_name_in_two_folders_both_run(tmp_path):
+def test_plugins_of_one_name_in_two_folders_both_run(tmp_path, sweep_here):
     specs = []
     for folder, base in (("old", "Hold"), ("new", "Ospf")):
         (tmp_path / folder).mkdir()

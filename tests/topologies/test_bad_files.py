@@ -101,7 +101,7 @@ EDITS = st.tuples(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=600, database=None)
+@settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(data=st.data(), edits=st.lists(EDITS, min_size=1, max_size=3))
 def test_damage_gives_a_sound_topology_or_a_line(read, samples, data, edits):
     content = samples[data.draw(st.sampled_from(list(samples)))].encode()

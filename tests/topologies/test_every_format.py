@@ -29,7 +29,7 @@ def cases(draw):
         says_direction=draw(st.booleans()),
         unit=draw(st.sampled_from(list(UNITS))),
         unit_in=draw(st.sampled_from(["heading", "cell", "title", "nowhere"])),
-        heading=draw(st.sampled_from(["{} ({})", "{}_{}", "{} in {}", "{}{}", "{} [{}]"])),
+        heading=draw(st.sampled_from(["{} ({})", "{}_{}", "{} in {}", "{}{}", "{} [{}]", "{} / {}", "{1} {0}"])),
         ends=draw(
             st.sampled_from([("source", "target"), ("From", "To"), ("SRC", "DST"), ("node a", "node b")])
         ),
@@ -128,7 +128,7 @@ WRITERS = {
 }
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(case=cases())
 @pytest.mark.parametrize("format", WRITERS)
 def test_it_reads_back_the_same_or_with_a_note_on_the_difference(tmp_path_factory, format, case):

@@ -14,7 +14,7 @@ from topologies.readers import read_file
 from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
 
 _MOST_NOTES = 10
-_CLUTTER = ("thumbs.db", "desktop.ini")
+_CLUTTER = re.compile(r"thumbs\.db|desktop\.ini|~\$.*|(readme|licen[cs]e)(\.\w+)?", re.IGNORECASE)
 
 
 def files_in(source: Path) -> list[Path] | None:
@@ -25,12 +25,13 @@ def files_in(source: Path) -> list[Path] | None:
         folder, pattern = source.parent, source.name
     else:
         return None
-    names = [name for name in glob.glob(pattern, root_dir=folder) if name.lower() not in _CLUTTER]
-    names = [name for name in names if not name.startswith("~$")]  # Excel's lock files
+    names = [name for name in glob.glob(pattern, root_dir=folder) if not _CLUTTER.fullmatch(name)]
     if not names:
         raise InputError(f"{source}: there are no files of demands there")
     with at(source):
         check_sequence(len(names))
+        if inner := sorted(name for name in names if os.path.isdir(folder / name)):
+            raise InputError(f"{inner[0]} is a folder; move the matrices into one, or pick files, as by '*.xml'")
     return [folder / name for name in sorted(names, key=natural_key)]
 
 
