@@ -1,8 +1,10 @@
 """A RIP-like protocol. It ignores `view.next_hops` and learns its routes from its own messages."""
 
+import tempfile
+
 from pydantic import Field
 
-from protocols import Options, Protocol
+from overlaylab import Options, Protocol, run, trace_paths
 
 
 class DistanceVector(Protocol):
@@ -60,15 +62,19 @@ class DistanceVector(Protocol):
 
 
 if __name__ == "__main__":
-    from emulator import run
-
     scenario = {
         "slots": 2000,
         "network": {"topology": "topohub:topozoo/Abilene", "capacity": 20},
         "flows": [{"source": "Seattle", "destination": "New York", "rate": 10}],
         "underlay": {"protocol": DistanceVector},
-        "events": [{"slot": 1000, "link": ["Denver", "Kansas City"], "state": "down"}],
+        "events": [{"slot": 1000, "link": ["Chicago", "New York"], "state": "down"}],
     }
-    result = run(scenario, controller="legacy")
+    with tempfile.TemporaryDirectory() as folder:
+        result = run(scenario, controller="legacy", trace=f"{folder}/run.trace")
+        loops = trace_paths(f"{folder}/run.trace")["loops"]
     print(f"Delivered {result.delivered:,} of {result.arrived:,} packets across a link failure")
     print(f"Routing messages: {result.messages['by_kind']['custom']['sent']:,}")
+    for loop in loops:  # until the bad news has spread, two routers each take the other for the way on
+        print(
+            f"{loop['packets']} packets looped through {' > '.join(loop['nodes'])} in slots {loop['periods']}"
+        )

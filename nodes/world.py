@@ -47,7 +47,9 @@ class Tracer(typing.Protocol):
 
     def drop(self, slot: int, node: int, k: int, packets: int, cause: str, message: int | None) -> None: ...
 
-    def event(self, slot: int, what: str, nodes: Sequence[int]) -> None: ...
+    def event(
+        self, slot: int, what: str, nodes: Sequence[int], links: Sequence[int] = (), flow: int | None = None
+    ) -> None: ...
 
 
 class Meter:

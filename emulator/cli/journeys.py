@@ -16,6 +16,7 @@ from emulator.traces.follow import follow_packet
 from emulator.traces.journeys import DELIVERED, IN_FLIGHT, QUEUED
 from emulator.traces.paths import find_paths
 from emulator.traces.selection import parse_slots
+from emulator.traces.wording import closed_links
 
 File = Annotated[Path, Argument(metavar="FILE", help="A trace.")]
 
@@ -142,14 +143,16 @@ def _grounds(decision: Record, flow: str, to: str) -> Iterable[str]:
         yield f"{decision['node']}{held} offered {offered:,} to {to}"
     else:
         yield f"{decision['by']} ordered {offered:,} to {to}"
+    closed, reasons = closed_links(decision["reasons"])
     ranked = [each for each in decision["candidates"] if each["flow"] == flow]
     for chosen in itertools.islice(filter(concerns, ranked), 1):
         hidden = ("to", "flow", "offered")
         yield ", ".join(_fact(key, value) for key, value in chosen.items() if key not in hidden)
-        if others := [each for each in ranked if not concerns(each) and "weight" in each]:
+        if others := [each for each in ranked if each["to"] not in (to, *closed) and "weight" in each]:
             rival = max(others, key=lambda each: each["weight"])
             yield f"best other link: {rival['to']}, {_fact('weight', rival['weight'])}"
-    for key, value in decision["reasons"].items():
+    yield from (f"the {fact}" for fact in closed.values())
+    for key, value in reasons.items():
         if not isinstance(value, dict):
             yield _fact(key, value)
         elif flow in value:

@@ -10,13 +10,20 @@ from emulator.cli import journeys, options, terminal
 from emulator.cli.journeys import File
 from emulator.files import atomic, claim_file, spare_input
 from emulator.report.tables import Table
-from emulator.report.wording import NOTHING, brief
+from emulator.report.wording import NOTHING, brief, count
 from emulator.traces import explain as explanation
 from emulator.traces.export import EXPORTERS, json_lines
 from emulator.traces.layout import KINDS
 from emulator.traces.reader import read_trace
 from emulator.traces.stats import count_records
-from emulator.traces.wording import compact, describe, describe_offers, describe_packets, without_zeros
+from emulator.traces.wording import (
+    closed_links,
+    compact,
+    describe,
+    describe_offers,
+    describe_packets,
+    without_zeros,
+)
 from topologies.errors import InputError, unknown
 
 app = Typer(no_args_is_help=True, help="Read a trace that run --trace recorded.")
@@ -77,7 +84,7 @@ def stats(
         ("kind", counts["by_kind"] | {"(all)": counts["messages"]}),
         ("sender", counts["by_node"]),
     ):
-        rows = [[name, *(f"{count:,}" for count in tally.values())] for name, tally in group.items()]
+        rows = [[name, *(f"{n:,}" for n in tally.values())] for name, tally in group.items()]
         terminal.show(Table([title, "messages", "lost", "bytes"], rows))
         terminal.say("")
     if dropped := counts["dropped"]:
@@ -86,7 +93,7 @@ def stats(
         )
         terminal.say("")
     terminal.say(
-        "Records: " + (", ".join(f"{count:,} {name}" for name, count in counts["records"].items()) or "none")
+        "Records: " + (", ".join(f"{n:,} {name}" for name, n in counts["records"].items()) or "none")
     )
 
 
@@ -124,35 +131,48 @@ def explain(
     file: File,
     node: Annotated[str, Option(help="The node.")],
     slot: Annotated[int, Option(min=0, help="The slot.")],
+    flow: Annotated[str | None, Option(help="List only this flow's candidates.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Say why a node did what it did in a slot."""
-    story = explanation.explain(file, node, slot)
+    story = explanation.explain(file, node, slot, flow)
     if as_json:
         terminal.say_json(story)
         return
+    runs, controller = story["runs"], story["controller"]
+    facts = [f"{node} runs {runs}."] * bool(runs) + [f"The controller is {controller}."] * (
+        runs != controller
+    )
+    if story["down_since"] is not None:
+        facts.append(f"{node} has been down since slot {story['down_since']}.")
+    terminal.say(" ".join(facts), "")
     for decision in story["decisions"]:
         _show_decision(decision)
     terminal.say(f"Data that the trace shows leaving {node}: {describe_packets(story['sent'])}")
+    for drop in story["dropped"]:
+        terminal.say("Dropped: {packets:,} of {flow} ({cause})".format(**drop))
 
 
 def _show_decision(decision: dict[str, Any]) -> None:
     terminal.say(f"Slot {decision['slot']}: {describe_offers(decision)}")
-    facts = ({} if decision["backlog"] is None else {"backlog": decision["backlog"]}) | decision["reasons"]
-    terminal.say(*(f"  The link to {hop} is down." for hop in facts.pop("links_down", ())))
-    terminal.say(
-        *(f"  {key.replace('_', ' ')}: {compact(without_zeros(value))}" for key, value in facts.items())
-    )
+    closed, reasons = closed_links(decision["reasons"])
+    terminal.say(*(f"  The {fact}." for fact in closed.values()))
+    facts = ({} if decision["backlog"] is None else {"backlog": decision["backlog"]}) | reasons
+    for key, value in facts.items():
+        shown = without_zeros(value)
+        terminal.say(f"  {key.replace('_', ' ')}: {'none' if shown == {} else brief(shown)}")
     for message in decision["relied_on"]:
         origin = f"{message['kind']} #{message['id']} from {message['sender']}"
-        terminal.say(f"  relied on {origin}, sent in slot {message['slot']} ({message['age']} slots old)")
+        terminal.say(
+            f"  relied on {origin}, sent in slot {message['slot']} ({count(message['age'], 'slot')} old)"
+        )
     if candidates := decision["candidates"]:
         keys = list(dict.fromkeys(key for each in candidates for key in each))
         rows = [[brief(each.get(key, NOTHING)) for key in keys] for each in candidates[:_MOST_CANDIDATES]]
         caption = "An offer needs a positive weight, and packets to send. " * ("weight" in keys)
         caption += "docs/traces.md explains the columns."
         if len(candidates) > len(rows):
-            caption += f" --json lists all {len(candidates)} candidates."
+            caption += f"\nThese are {len(rows)} of {len(candidates):,}; see --flow and --json."
         terminal.say("")
         terminal.show(Table([key.replace("_", " ") for key in keys], rows, caption, labels=2))
     terminal.say("")

@@ -82,7 +82,7 @@ class AgentEngine(Engine):
         self._settle(slot)
         for event in change.events:
             if world.tracer:
-                world.tracer.event(slot, event.wording, event.nodes)
+                world.tracer.event(slot, event.wording, event.nodes, event.links, event.flow)
             agent = self.nodes[event.nodes[0]]
             if len(event.nodes) == 1 and agent.alive != event.up:
                 agent.recover() if event.up else agent.fail()

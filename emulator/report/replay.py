@@ -17,7 +17,7 @@ from emulator.traces.decoding import Record
 from emulator.traces.paths import find_paths
 from emulator.traces.reader import read_trace
 from emulator.traces.selection import TraceFilter
-from emulator.traces.wording import describe_offers, without_zeros
+from emulator.traces.wording import describe_event, describe_offers, without_zeros
 from topologies.errors import InputError
 
 MOST_SLOTS = 200
@@ -115,7 +115,7 @@ def _frame(slot: int, group: Iterable[Record]) -> dict[str, Any]:
             if record["backlog"] is not None:
                 frame["backlog"].append([record["node"], sum(record["backlog"].values())])
         elif record["type"] == "event":
-            frame["events"].append(" ".join([record["what"], *record["nodes"]]))
+            frame["events"].append(describe_event(record))
         elif record["type"] == "drop":
             text = f"{record['node']} drops {record['packets']} of {record['flow']} ({record['cause']})"
             frame["drops"].append([record["node"], text])

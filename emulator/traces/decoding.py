@@ -27,6 +27,11 @@ def name_hop(neighbour: str, member: int) -> str:
     return f"{neighbour} #{member + 1}" if member else neighbour
 
 
+def far_end(message: Record) -> str:
+    """A data message's link, as decisions name it."""
+    return name_hop(message["receiver"], message["body"].get("member", 0))
+
+
 class Decoder:
     def __init__(self, header: Mapping[str, Any]) -> None:
         self.agents, self.flows, self.steps = header["agents"], header["flows"], header["steps"]
@@ -46,7 +51,8 @@ class Decoder:
         if raw[0] == DECISION:
             return record | self._decision(*raw[2:])
         if raw[0] == EVENT:
-            return record | {"what": raw[2], "nodes": [self.agents[node] for node in raw[3]]}
+            record |= {"what": raw[2], "nodes": [self.agents[node] for node in raw[3]]}
+            return record | dict(zip(("links", "changed_flow"), raw[4:], strict=False))
         record |= {"node": self.agents[raw[2]], "flow": self.flows[raw[3]], "packets": raw[4]}
         return record | dict(zip(("cause", "message"), raw[5:], strict=False))
 
@@ -139,12 +145,18 @@ class Decoder:
 
     def _reason(self, node: int, key: str, value: Any) -> Any:
         hops, by_hop = self.hops[node], partial(self._by_hop, node)
+
+        def by_link(table: Sequence[Any]) -> dict[str, Any]:
+            """A link's one number holds for each flow."""
+            return by_hop([row if isinstance(row, list) else [row] * len(self.flows) for row in table])
+
         namers: dict[str, Callable[[Any], Any]] = {
             "X": self._by_flow,
             "queues": lambda queues: {name: self._by_flow(counts) for name, counts in queues.items()},
             "next_hops": lambda table: self._by_flow([[hops[port] for port in ports] for ports in table]),
-            "links_down": lambda ports: [hops[port] for port in ports],
-            "by_link": lambda tables: {name: by_hop(table) for name, table in tables.items()},
+            **dict.fromkeys(("links_down", "links_idle"), lambda ports: [hops[port] for port in ports]),
+            "by_link": lambda tables: {name: by_link(table) for name, table in tables.items()},
+            "by_flow": lambda tables: {name: self._by_flow(table) for name, table in tables.items()},
             **dict.fromkeys(("weights", f"neighbour_{self.advert}", *LINK_REASONS), by_hop),
         }
         return _named(value, namers[key]) if key in namers else _for_json(value)

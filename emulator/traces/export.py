@@ -8,6 +8,7 @@ from emulator.files import csv_row
 from emulator.traces.decoding import Record
 from emulator.traces.layout import FORMAT
 from emulator.traces.reader import Trace
+from emulator.traces.wording import describe_event
 
 _COLUMNS = (
     "slot",
@@ -74,7 +75,7 @@ class _Lanes:
         for past in [each for each in self.taken if each < slot]:
             del self.taken[past]
         if record["type"] == "event":
-            name = " ".join([record["what"], *record["nodes"]])
+            name = describe_event(record)
             yield {"ph": "i", "s": "g", "pid": 1, "tid": 1, "ts": slot * _MICROSECONDS, "name": name}
         elif record["type"] != "message":
             phase = self.steps.index("transmit") if kind == "decision" else len(self.steps) - 0.5

@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 from emulator.files import StrPath
-from emulator.traces.decoding import Record
+from emulator.traces.decoding import Record, far_end
 from emulator.traces.explain import expand
 from emulator.traces.journeys import Batch, Journeys
 from emulator.traces.reader import read_trace
@@ -67,12 +67,6 @@ def _first_arrival(
         return flow, source, found
     which = "".join([*(f" of {name!r}" for name in flows), *(f" at {name!r}" for name in sources)])
     raise InputError(f"{path}: the trace has no arrival{which} from slot {slot} on")
-
-
-def far_end(message: Record) -> str:
-    """A data message's link as decisions name it: "b", or "b #2" for the second parallel link to b."""
-    member = message.get("member", 0)
-    return f"{message['receiver']} #{member + 1}" if member else str(message["receiver"])
 
 
 def _hop(batch: Batch, message: Record) -> Any:

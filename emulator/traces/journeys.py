@@ -72,8 +72,7 @@ class Journeys:
         self.first_slot = max(first_slot, recorded.first_slot)
         self.last_slot = _earliest(last_slot, recorded.last_slot)
         if self.last_slot is not None and self.last_slot < self.first_slot:
-            window = f"{recorded.first_slot}:{'' if recorded.last_slot is None else recorded.last_slot}"
-            raise InputError(f"{path}: the trace holds only the slots {window}")
+            raise InputError(f"{path}: the trace holds only the slots {recorded.window}")
         self._until = _earliest(until, recorded.last_slot)
         chosen = TraceFilter(first_slot=self.first_slot, last_slot=self._until, kinds=NEEDED_KINDS)
         self.trace, self._hop = read_trace(path, chosen), hop

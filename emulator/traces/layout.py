@@ -2,8 +2,8 @@
 
 First comes a header map, then blocks (arrays of records), and last a map with the key "end".
 Each is followed by the CRC-32 of its bytes.
-A record is an array: its type's number, then the fields listed here and in the header. A last field that
-does not apply is left out.
+A record is an array: its type's number, then the fields listed here and in the header. Last fields that
+do not apply are left out.
 """
 
 from nodes.messages import TYPES
@@ -17,7 +17,7 @@ RECORDS = {
     "decision": ["slot", "node", "by", "backlog", "offers", "reasons", "evidence"],
     "arrival": ["slot", "node", "flow", "packets"],
     "drop": ["slot", "node", "flow", "packets", "cause", "message"],
-    "event": ["slot", "what", "nodes"],
+    "event": ["slot", "what", "nodes", "links", "changed_flow"],
 }
 MESSAGES = {name: list(message_type._fields) for name, message_type in TYPES.items()}
 LINK_REASONS = ("neighbour_X", "Y", "preference", "credit_left", "lane_left")

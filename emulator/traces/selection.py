@@ -25,6 +25,11 @@ class TraceFilter:
     kinds: Sequence[str] = ()
     flows: Sequence[str] = ()
 
+    @property
+    def window(self) -> str:
+        """The slots, as `parse_slots` reads them."""
+        return f"{self.first_slot}:{'' if self.last_slot is None else self.last_slot}"
+
 
 def parse_slots(text: str | None) -> tuple[int, int | None]:
     """'100', '100:200', '100:' or ':200'."""

@@ -4,6 +4,8 @@ from typing import Any
 
 from emulator.traces.decoding import Record
 
+_CLOSED = {"links_down": "is down", "links_idle": "has no capacity in this slot"}
+
 
 def without_zeros(value: Any) -> Any:
     """Tables by flow are mostly zeros on a large network."""
@@ -31,6 +33,18 @@ def describe_offers(decision: Record) -> str:
     return f"{decision['by']} {verb.format(decision['node'])} {offers}"
 
 
+def closed_links(reasons: Record) -> tuple[dict[str, str], Record]:
+    """Why nothing could be sent on some links, by link; and the decision's other reasons."""
+    keys = [key for key in _CLOSED if isinstance(reasons.get(key), list)]
+    closed = {str(hop): f"link to {hop} {_CLOSED[key]}" for key in keys for hop in reasons[key]}
+    return closed, {key: value for key, value in reasons.items() if key not in keys}
+
+
+def describe_event(event: Record) -> str:
+    subject = event.get("changed_flow") or ", ".join(event.get("links", ())) or " - ".join(event["nodes"])
+    return f"{event['what']} {subject}".rstrip()
+
+
 def describe(record: Record) -> str:
     match record["type"]:
         case "message":
@@ -48,7 +62,7 @@ def describe(record: Record) -> str:
         case "decision":
             text = describe_offers(record)
         case "event":
-            text = f"{record['what']} {' - '.join(record['nodes'])}"
+            text = describe_event(record)
         case _:
             cause = f" ({record['cause']})" if "cause" in record else ""
             text = f"{record['packets']} of {record['flow']} at {record['node']}{cause}"

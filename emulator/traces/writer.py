@@ -13,9 +13,11 @@ import msgpack
 from emulator.files import writing
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle, digest
 from emulator.scenario.model import Scenario
+from emulator.traces.decoding import name_hop
 from emulator.traces.layout import ARRIVAL, DECISION, DROP, EVENT, FORMAT, MAGIC, MESSAGE, MESSAGES, RECORDS
 from emulator.traces.selection import Selection, TraceFilter
 from nodes.world import STEP_NAMES, Evidence
+from protocols.registry import label
 from topologies.errors import InputError
 
 _BLOCK_RECORDS = 1024
@@ -39,6 +41,10 @@ def _header(scenario: Scenario, bundle: Bundle, chosen: TraceFilter) -> dict[str
         "slot_ms": settings.network.slot_ms,
         "advert": getattr(scenario.controller, "advert_names", ("X", "Y")),
         "agents": [*network.nodes, central],
+        "runs": [
+            label(router.protocol) if router else scenario.controller_name
+            for router in map(scenario.router, range(len(network.nodes)))
+        ],
         "ports": [[network.heads[link] for link in links] for links in network.outgoing],
         "flows": [each.name for each in scenario.traffic.classes],
         "destinations": [network.node(each.destination) for each in scenario.traffic.classes],
@@ -59,7 +65,7 @@ class TraceWriter:
             raise InputError(
                 f"trace filter: it starts at slot {chosen.first_slot}, but the last is {slots - 1}"
             )
-        self.path, self.header = path, _header(scenario, bundle, chosen)
+        self.path, self.header, self._scenario = path, _header(scenario, bundle, chosen), scenario
         self._selection = self.header["filter"] and Selection(chosen, self.header)
         self._packer = msgpack.Packer(default=list)
         self._pack = self._packer.pack
@@ -133,5 +139,12 @@ class TraceWriter:
     def drop(self, slot: int, node: int, k: int, packets: int, cause: str, message: int | None) -> None:
         self._add((DROP, slot, node, k, packets, cause, *([message] if message else [])))
 
-    def event(self, slot: int, what: str, nodes: Sequence[int]) -> None:
-        self._add((EVENT, slot, what, nodes))
+    def event(
+        self, slot: int, what: str, nodes: Sequence[int], links: Sequence[int] = (), flow: int | None = None
+    ) -> None:
+        changed = [self._scenario.network.links[link] for link in links]
+        names = [f"{link.source}->{name_hop(link.target, link.member)}" for link in changed]
+        if flow is not None:
+            self._add((EVENT, slot, what, nodes, names, self._scenario.traffic.flows[flow].name))
+        else:
+            self._add((EVENT, slot, what, nodes, *([names] if names else [])))

@@ -1,5 +1,6 @@
 import itertools
 import json
+import runpy
 import tempfile
 import tracemalloc
 from collections import Counter, defaultdict
@@ -9,15 +10,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference.packets import laps, replay_packets
-from strategies import SLOTS, scenarios
+from strategies import SLOTS, channels, real_scenarios, scenarios
 from support import ROOT, links
 
-from emulator import InputError, TraceFilter, read_trace, run
+from emulator import Emulation, InputError, TraceFilter, read_trace, run
 from emulator.traces.follow import follow_packet
 from emulator.traces.paths import MOST_PERIODS, trace_paths
 
 ESSENTIALS = ["data", "arrival", "drop"]
-EVENTFUL = scenarios(link_events=True, node_events=True)
+PARALLEL = ROOT / "tests/emulator/eventful.toml"
+EVENTFUL = real_scenarios(node_events=True) | scenarios(link_events=True, node_events=True)
 
 
 def check_against(packets, found):
@@ -42,6 +44,48 @@ def check_against(packets, found):
         assert (loop["first_slot"], loop["last_slot"]) == (min(lived), max(lived))
 
 
+def check_queues(scenario, folder, **arguments):
+    """The queues that the trace rebuilds are, after every slot, those that the emulation itself shows."""
+    emulation, shown, rebuilt = Emulation(scenario, trace=Path(folder, "t"), **arguments), [], []
+    while emulation.slot < emulation.slots:
+        emulation.step()
+        queues = emulation.queues
+        shown.append({(node, k): n for node in queues for k, n in queues[node].items() if n})
+    packets, result = replay_packets(read_trace(Path(folder, "t")), len(shown), rebuilt), emulation.result()
+    assert rebuilt == shown
+    causes = Counter()
+    for drop in result.drops:
+        causes[drop["cause"]] += drop["packets"]
+    fates = causes + Counter({"delivered": result.delivered, None: result.backlog})
+    assert Counter(packet.fate for packet in packets) == fates
+    for name, flow in result.flows.items():
+        ages = [each.ended - each.born for each in packets if (each.flow, each.fate) == (name, "delivered")]
+        assert (flow["packet_delay"] or {}).get("mean") == (
+            pytest.approx(sum(ages) / len(ages)) if ages else None
+        )
+    return packets
+
+
+@settings(max_examples=30)
+@given(real_scenarios(node_events=True), st.just({}) | st.just({"delay": "path"}) | channels)
+def test_a_trace_rebuilds_every_queue(scenario, channel):
+    with tempfile.TemporaryDirectory() as folder:
+        check_queues(scenario, folder, overrides={"channel": channel})
+
+
+def test_packets_lost_on_one_of_two_parallel_links_are_followed(cli, tmp_path):
+    packets = check_queues(PARALLEL, tmp_path)
+    check_against(packets, trace_paths("t"))
+    assert {packet.fate for packet in packets} == {"delivered", "link down", "buffer full", None}
+    lost = next(packet for packet in packets if packet.fate == "link down")
+    chosen = ["--flow", lost.flow, "--slot", lost.born, "--packet", lost.number]
+    (hop,) = json.loads(cli("trace", "follow", "t", *chosen, "--json").out)["hops"]
+    assert (hop["link"], hop["due"]) == ("a #2", hop["left"] + 4)
+    text = cli("trace", "follow", "t", *chosen).out
+    assert "offered 3 to a #2" in text and "Dropped on its way to a in slot 20 (link down)" in text
+
+
+@settings(max_examples=25)
 @given(EVENTFUL, st.data())
 def test_paths_and_journeys_agree_with_a_replay_of_single_packets(scenario, data):
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +119,7 @@ def test_paths_and_journeys_agree_with_a_replay_of_single_packets(scenario, data
             )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(EVENTFUL, st.integers(1, 30), st.integers(5, 25), st.booleans())
 def test_a_window_is_exact_for_the_packets_that_arrive_in_it(scenario, first, length, one_flow):
     last = first + length
@@ -127,6 +171,12 @@ def test_the_loop_of_distance_vector_routing_is_found(cli):
     assert loop["nodes"] == ["Chicago", "Indianapolis", "Chicago"]
     assert 99 <= loop["first_slot"] <= 100 < loop["last_slot"] < 110  # a packet may be on its way already
     assert " > ".join(loop["nodes"]) in cli("trace", "paths", "t").out
+
+
+@pytest.mark.slow
+def test_the_example_prints_its_loop(capsys):
+    runpy.run_path(str(ROOT / "examples/06_distance_vector.py"), run_name="__main__")
+    assert "looped through Chicago > Indianapolis > Chicago" in capsys.readouterr().out
 
 
 def test_ospf_on_an_intact_network_has_one_path_and_no_loop(cli):

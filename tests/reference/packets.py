@@ -15,7 +15,8 @@ class Packet:
     ended: int | None = None
 
 
-def replay_packets(trace, slots):
+def replay_packets(trace, slots, history=None):
+    """Every packet. `history` gains, for each slot, the queues' lengths at its end by node and flow."""
     header, records = trace.header, defaultdict(list)
     for record in trace:
         records[record["slot"]].append(record)
@@ -66,7 +67,7 @@ def replay_packets(trace, slots):
                     everyone.append(fresh[key][-1])
             elif record.get("cause") == "link down":
                 load = flying[record["message"]][1]
-                lost = [packet for packet in load if packet.flow == record["flow"]]
+                lost = [packet for packet in load if packet.flow == record["flow"]][: record["packets"]]
                 assert len(lost) == record["packets"]
                 load[:] = [packet for packet in load if packet not in lost]
                 end(lost, "link down")
@@ -83,6 +84,8 @@ def replay_packets(trace, slots):
             if record.get("cause") == "buffer full":
                 queue = queues[record["node"], record["flow"]]
                 end([queue.pop() for _ in range(record["packets"])], "buffer full")
+        if history is not None:
+            history.append({key: len(queue) for key, queue in queues.items() if queue})
     return everyone
 
 

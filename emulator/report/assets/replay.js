@@ -23,8 +23,8 @@ function add(parent, tag, attributes, text) {
 function drawMap(frame, focus) {
   const backlog = new Map(frame.backlog), dropping = new Map(frame.drops), carried = new Map();
   const isDown = (spells) => spells.some(([first, last]) => first <= frame.slot && frame.slot <= last);
-  for (const { kind, sender, receiver, member = 0, body } of frame.messages) {
-    if (kind === "data") carried.set(pair(sender, receiver, member), body.batches.reduce((sum, batch) => sum + batch.packets, 0));
+  for (const { kind, sender, receiver, body } of frame.messages) {
+    if (kind === "data") carried.set(pair(sender, receiver, body.member ?? 0), body.batches.reduce((sum, batch) => sum + batch.packets, 0));
   }
   for (const edge of edges) {
     const directions = linksOf(edge).map((link) => links[link]);
