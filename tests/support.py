@@ -76,3 +76,22 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+def tucrl(scenario, slots, *, seed=1, warmup=None, engine="compiled", out=None, changes=None, **options):
+    """By default, the figures are those of the second half."""
+    return run(
+        scenario,
+        controller="tucrl",
+        slots=slots,
+        warmup=slots // 2 if warmup is None else warmup,
+        seed=seed,
+        engine=engine,
+        out=out,
+        report=False,
+        overrides={"overlay.options": options, **(changes or {})},
+    )
+
+
+def advice(result):
+    return [warning for warning in result.warnings if warning.startswith("tucrl")]

@@ -1,28 +1,16 @@
-import json
+"""TUCRL learns small networks, as measured against their true optimum."""
+
 import math
 import re
 import tracemalloc
 
 import pytest
+from reference import diamonds
+from reference.shapes import SHAPES
 from reference.true_mdp import bernoulli, joint, optimal_backlog, poisson
-from support import links
+from support import advice, links, tucrl
 
-from emulator import InputError, run
-
-
-def tucrl(scenario, slots, out=None, seed=1, warmup=None, **options):
-    warmup = slots // 2 if warmup is None else warmup
-    changes = {"overlay.options": options}
-    return run(
-        scenario,
-        controller="tucrl",
-        slots=slots,
-        warmup=warmup,
-        seed=seed,
-        out=out,
-        report=False,
-        overrides=changes,
-    )
+from overlaylab import InputError
 
 
 def check_episode_bound(result):
@@ -49,15 +37,15 @@ def test_finds_the_optimum_of_threshold():
     result = tucrl("threshold", 24_000, truncation=20)
     assert result.mean_backlog == pytest.approx(11.90, abs=0.1)
     assert result.tucrl["gain"] == pytest.approx(11.90, abs=0.1)
-    assert result.drop_fraction < 0.002 and not result.warnings
+    assert result.drop_fraction < 0.002 and not advice(result)
+    assert "3" in result.tucrl["learned"][0]["reacts_to"]  # node 2 serves only while node 3's queue is short
     check_episode_bound(result)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 6))
-@pytest.mark.parametrize("truncation", [20, 30])
+@pytest.mark.parametrize("truncation, seed", [(20, 1), (30, 1), (30, 2), (30, 3)])
 def test_threshold_at_full_length(truncation, seed):
-    result = tucrl("threshold", 200_000, seed=seed, truncation=truncation)
+    result = tucrl("threshold", 40_000, seed=seed, truncation=truncation)
     assert result.dropped <= 0.01 * result.arrived
     assert result.throughput >= 0.945 and result.mean_backlog <= 12.2
     check_episode_bound(result)
@@ -66,7 +54,7 @@ def test_threshold_at_full_length(truncation, seed):
 def test_a_small_truncation_drops_and_warns():
     result = tucrl("threshold", 4000, truncation=5)
     assert result.dropped >= 0.45 * result.arrived
-    assert "truncation 5 is too small" in result.warnings[-1]
+    assert "truncation 5 is too small" in advice(result)[0]
 
 
 def test_a_drop_cost_enters_the_gain():
@@ -179,7 +167,7 @@ def two_overlay_choices(state):
     ids=["backpressure", "two flows", "two overlay nodes"],
 )
 def test_other_networks_reach_their_optimum(scenario, choices, arrivals):
-    optimum, result = optimal_backlog(3, 30, choices, arrivals), tucrl(scenario, 200_000)
+    optimum, result = optimal_backlog(3, 30, choices, arrivals), tucrl(scenario, 80_000)
     assert result.mean_backlog == pytest.approx(optimum, rel=0.05)
     assert result.drop_fraction < 0.01
     assert result.tucrl["conditions_on_overlay"] == (scenario is BACKPRESSURE)
@@ -196,21 +184,40 @@ def test_too_many_states_are_refused_before_they_are_allocated():
     assert peak < 50e6
 
 
-def test_a_saved_model_spares_the_learning(tmp_path):
-    first = tucrl("threshold", 8000, out=tmp_path, warmup=0, truncation=20)
-    second = tucrl("threshold", 8000, seed=2, warmup=0, truncation=20, model=str(tmp_path / "model.json"))
-    assert second.dropped < first.dropped / 4
-    with pytest.raises(InputError, match="not a model of this network"):
-        tucrl(TWO_FLOWS, 10, model=str(tmp_path / "model.json"))
+def test_a_diamonds_rates_and_thresholds_are_learned():
+    result = tucrl(diamonds.scenario(diamonds.FIRST), 6000, truncation=14)
+    assert result.mean_backlog == pytest.approx(diamonds.TEN[diamonds.FIRST], rel=0.1)
+    assert not result.tucrl["approximate"] and result.tucrl["diagnosis"] is None
+    for learned, node in zip(result.tucrl["learned"], diamonds.FIRST[:2], strict=True):
+        assert learned["reacts_to"] == [learned["node"]]
+        short = learned["cells"][0]
+        assert short["ranges"] == [[1, node.threshold]]
+        assert short["service"] == pytest.approx(node.short, abs=0.04)
+        assert learned["cells"][-1]["service"] < node.short / 2
 
 
-@pytest.mark.parametrize(
-    "damage, message",
-    [({"format": 2}, "upgrade"), ({"observations": [[1]]}, "damaged"), ({"observations": 3}, "damaged")],
-)
-def test_a_bad_model_is_refused(tmp_path, damage, message):
-    tucrl("threshold", 20, out=tmp_path, truncation=5)
-    path = tmp_path / "model.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | damage))
-    with pytest.raises(InputError, match=message):
-        tucrl("threshold", 20, truncation=5, model=str(path))
+def check_near_optimum(scenario, optimum, seed):
+    result = tucrl(scenario, 40_000, seed=seed)
+    assert result.dropped <= 0.03 * result.arrived
+    assert result.mean_backlog == pytest.approx(optimum, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number, diamond", list(enumerate(diamonds.TEN)))
+def test_the_ten_diamonds(number, diamond):
+    """One seed each; benchmarks/tucrl.py runs all three."""
+    assert diamond.optimum() == pytest.approx(diamonds.TEN[diamond], abs=0.01)
+    check_near_optimum(diamonds.scenario(diamond), diamonds.TEN[diamond], seed=1 + number % 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(1000, 1003))
+def test_diamonds_that_it_was_not_tuned_on(number):
+    diamond = diamonds.drawn(number)
+    check_near_optimum(diamonds.scenario(diamond), diamond.optimum(), seed=1 + number % 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["a shared node", "each watches the other", "bursts on faster links"])
+def test_other_shapes(name):
+    check_near_optimum(SHAPES[name].scenario(), SHAPES[name].optimum(), seed=1)

@@ -1,7 +1,7 @@
 """What happened while TUCRL learned, in a bounded number of rows."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 MOST_ROWS = 200
 BLOCK = 32  # slots over which arrivals are summed to see whether they come in bursts
@@ -17,12 +17,20 @@ class _Episode:
     backlog: int = 0  # summed over the slots
 
 
+class _Totals(NamedTuple):
+    arrived: int = 0
+    dropped: int = 0
+    lost: int = 0  # those of the dropped that had been admitted
+    backlog: int = 0  # summed over the slots
+    promised: float = 0.0  # the plans' gains, summed likewise
+
+
 class History:
     def __init__(self) -> None:
-        self.slots = self.arrived = self.dropped = 0
+        self.slots = self.arrived = self.dropped = self._lost = 0
         self._rows = [_Episode(1)]
         self._backlog, self._promised = 0, 0.0
-        self._marks, self._stride = [(0, 0, 0, 0.0)], 1  # those four totals, every so many slots
+        self._marks, self._stride = [_Totals()], 1  # the totals after every so many slots
         self._squares = self._block_squares = self._in_block = 0
 
     def add(self, episode: int, gain: float, backlog: int, arrived: int, refused: int, lost: int) -> None:
@@ -38,6 +46,7 @@ class History:
         self.slots += 1
         self.arrived += arrived
         self.dropped += dropped
+        self._lost += lost
         self._backlog += backlog
         self._promised += gain
         self._squares += arrived**2
@@ -46,7 +55,7 @@ class History:
             self._block_squares += self._in_block**2
             self._in_block = 0
         if self.slots % self._stride == 0:
-            self._marks.append((self.arrived, self.dropped, self._backlog, self._promised))
+            self._marks.append(self._totals())
             if len(self._marks) > 2 * MOST_MARKS:
                 self._marks, self._stride = self._marks[::2], 2 * self._stride
 
@@ -61,15 +70,28 @@ class History:
             kept.dropped += gone.dropped
         rows.append(_Episode(episode))
 
+    def _totals(self) -> _Totals:
+        return _Totals(self.arrived, self.dropped, self._lost, self._backlog, self._promised)
+
+    def _recent(self, last: float) -> _Totals:
+        """The totals of about the last such share of the run."""
+        before = self._marks[int((1 - last) * self.slots / self._stride)]
+        return _Totals._make(now - then for now, then in zip(self._totals(), before, strict=True))
+
     def loss(self, last: float) -> float:
-        """The share of arrivals that was refused in about the last such share of the run."""
-        arrived, dropped, _, _ = self._marks[int((1 - last) * self.slots / self._stride)]
-        return (self.dropped - dropped) / max(1, self.arrived - arrived)
+        """The share of arrivals that was dropped in about the last such share of the run."""
+        recent = self._recent(last)
+        return recent.dropped / max(1, recent.arrived)
+
+    def mostly_overflow(self) -> bool:
+        """Whether full buffers dropped more in the second half of the run than the truncation did."""
+        recent = self._recent(0.5)
+        return 2 * recent.lost > recent.dropped
 
     def promised_share(self) -> float:
         """What the plans expected in the second half of the run, as a share of the backlog that there was."""
-        _, _, backlog, promised = self._marks[self.slots // 2 // self._stride]
-        return (self._promised - promised) / max(1, self._backlog - backlog)
+        recent = self._recent(0.5)
+        return recent.promised / max(1, recent.backlog)
 
     def bursty(self) -> bool:
         """Whether arrivals over a block vary far more than independent slots would make them."""

@@ -96,10 +96,11 @@ def _check_supported(layout: Layout, options: TucrlOptions) -> None:
                 f"tucrl does not plan for packets in flight, and link {link.name} has a latency of "
                 f"{link.latency}; remove the latencies, or use tmw-plus"
             )
-    for node in layout.holders if options.variant != "per-node" else ():
-        if (buffer := network.buffers[node]) is not None and buffer < options.truncation - 1:
-            raise InputError(
-                f'tucrl: variant "{options.variant}" does not plan for full buffers, and node '
-                f"{network.nodes[node]} has a buffer of {buffer}; use the default variant, or a truncation "
-                f"of at most {buffer + 1}"
-            )
+    node = layout.tight_buffer(options.truncation)
+    if node is not None and options.variant != "per-node":
+        buffer = layout.buffers[node] or 0
+        raise InputError(
+            f'tucrl: variant "{options.variant}" does not plan for full buffers, and node '
+            f"{network.nodes[node]} has a buffer of {buffer}; use the default variant, or a truncation "
+            f"of at most {buffer + 1}"
+        )

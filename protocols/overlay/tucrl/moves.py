@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -54,7 +55,7 @@ class Layout:
     def __init__(self, overview: Overview) -> None:
         buffers = {name: node.buffer for name, node in overview.nodes.items() if node.buffer}
         self.network = network = Network(overview.nodes, overview.links, None, overview.one_link, buffers)
-        self.classes = overview.classes
+        self.classes, self.buffers = overview.classes, network.buffers
         self.overlay = set(map(network.node, overview.overlay))
         self.cut_through = set(map(network.node, overview.cut_through))
         self.sources = [(network.node(name), k) for name, k in overview.sources]
@@ -80,6 +81,26 @@ class Layout:
         fed = {(heads[link], k) for link, k in set(self.lanes) - set(part.lanes)}
         part.sources = sorted(fed.union(self.sources).intersection(part.queues))
         return part
+
+    def without_buffers(self) -> Self:
+        roomy = copy.copy(self)
+        roomy.buffers = (None,) * len(self.buffers)
+        return roomy
+
+    def tight_buffer(self, truncation: int) -> int | None:
+        """The node with the smallest buffer, if that can overflow under this truncation."""
+        size, node = min((self.buffers[node] or truncation, node) for node in self.holders)
+        return node if size < truncation - 1 else None
+
+    def least_stay(self) -> int:
+        """The fewest slots that any packet is queued for. A cut-through node may pass it on at once."""
+        network, graph = self.network, nx.DiGraph()
+        for link, k in self.lanes:
+            tail, head = network.tails[link], network.heads[link]
+            last = network.links[link].target == self.classes[k].destination
+            graph.add_edge((tail, k), "out" if last else (head, k), weight=int(tail not in self.cut_through))
+        graph.add_nodes_from(self.sources)
+        return int(nx.multi_source_dijkstra_path_length(graph, self.sources).get("out", 0))
 
     @property
     def holders(self) -> list[int]:

@@ -133,8 +133,10 @@ class Part:
         table.believe(self.intake.chances(table.truncation, admitted_share), optimism)
         costs, before = self.costs(table), table.sweeps
         gain = cost = table.solve(costs, origin, MOST_ROUNDS * (1 if before else 3), 1 / math.sqrt(slot))
-        if not self.exact:  # the tolls, and the cost of overflowing the table, only steer the plan
-            gain = table.evaluate(Costs(1.0, self.options.drop_cost), origin, GAIN_SWEEPS, self._backlogs)
+        if not self.exact or self.layout.tight_buffer(table.truncation) is not None:
+            # The tolls and LOSS_COST only steer the plan, so the gain is measured without them.
+            true_costs = Costs(1.0, self.options.drop_cost, self.options.drop_cost)
+            gain = table.evaluate(true_costs, origin, GAIN_SWEEPS, self._backlogs)
         self.gain = max(0.0, gain)
         self.sweeps += table.sweeps - before
         plus = table.space.plus

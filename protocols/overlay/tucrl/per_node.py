@@ -19,7 +19,7 @@ class PerNode:
         layouts = sizing.split(layout, options.truncation)
         limit = min(sizing.MAX_PART_SIZE, sizing.MAX_TOTAL_SIZE // len(layouts))
         self.parts = [Part(layout, each, options, limit) for each in layouts]
-        self.episodes = self._slots = self._acted_at = 0
+        self.episodes = self.slots = self._acted_at = 0
         self.gain: float | None = None
         self._entries = {
             queue: (number, source)
@@ -54,22 +54,27 @@ class PerNode:
         return not self.parts[0].exact
 
     @property
+    def slots_since_surprise(self) -> int:
+        """How long ago the evidence on some situation last doubled soon after a plan."""
+        return self.slots - max(part.surprised_at for part in self.parts)
+
+    @property
     def in_series(self) -> bool:
         """Whether no part has a choice of where its packets go next."""
         ways_out = [{part.targets[lane] for lane in part.exits} for part in self.parts]
         return all(len(queues) == len({k for _, k in queues}) for queues in ways_out)
 
     def observe(self, observation: Observation, times: int) -> None:
-        self._slots += times
+        self.slots += times
         for part in self.parts:
-            part.observe(observation, times, self._slots)
+            part.observe(observation, times, self.slots)
         if requested := sum(observation.arrivals):
             room = max(0, self.options.truncation - 1 - sum(observation.state))
-            self._requested += requested * times * self._slots
-            self._admitted += min(requested, room) * times * self._slots
+            self._requested += requested * times * self.slots
+            self._admitted += min(requested, room) * times * self.slots
 
     def act(self, state: Counts) -> Counts:
-        slot = self._slots + 1
+        slot = self.slots + 1
         self._full_slots += sum(state) >= self.options.truncation - 1
         # A network that keeps filling up is not doing what its plans expect.
         stuck = self._full_slots > self._full_slots_allowed

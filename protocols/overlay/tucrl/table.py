@@ -107,7 +107,7 @@ class Table:
         states, departed, rooms = states[distinct], departed[distinct], rooms[distinct]
         grown = stage_of[np.maximum(space.plus[states].T, 0) * width + departed]
         plus = np.ascontiguousarray(np.where(rooms > 0, grown, np.arange(len(states))), np.int32)
-        buffers = [self.layout.network.buffers[node] or self.truncation for node, _ in self.layout.queues]
+        buffers = [self.layout.buffers[node] or self.truncation for node, _ in self.layout.queues]
         kept = np.minimum(space.states, np.minimum(buffers, self.truncation)).astype(np.int32)
         excess, settled = space.totals - kept.sum(axis=1), np.arange(count, dtype=np.int32)
         settled[excess > 0] = [number_of(state, space.below) for state in kept[excess > 0]]
