@@ -29,7 +29,6 @@ from emulator.sweeps.result import JOURNAL
 from emulator.sweeps.variants import Variant, as_list, chosen_in, describe_settings, load_variants
 from emulator.traces.selection import TraceFilter
 from emulator.version import __version__
-from protocols.registry import CONTROLLERS
 from topologies.errors import InputError
 
 TRACE = "run.trace.gz"
@@ -108,8 +107,7 @@ def compare(
 def _usual(scenario: Source, fixed: Mapping[str, Any]) -> list[Any]:
     """The built-in controllers that suit any network, and the scenario's own."""
     own = chosen_in(read_document(scenario), fixed, "overlay")
-    usual: list[Any] = [name for name in _USUAL if name in CONTROLLERS]
-    return usual if own in usual else [*usual, None]
+    return [*_USUAL] if own in _USUAL else [*_USUAL, None]
 
 
 def _engines(variants: Sequence[Variant], engine: str, traced: bool, notes: list[str]) -> list[str]:

@@ -233,6 +233,12 @@ class TopologyBuilder:
                 )
             arcs += [(pair, arc)] if directed or (directed is None and has_reverse) else both_ways(pair, arc)
         self.topology.links = by_pair(arcs)
+        # Drawing programs save arrows by default, even where the picture shows none.
+        one_way = not any((head, tail) in self.topology.links for tail, head in listed)
+        if one_way and self.topology.format in ("dot", "gml", "graphml"):
+            self.topology.notes.append(
+                "no link has a reverse; network.directed = false makes each run both ways"
+            )
         doubled = {frozenset(pair) for pair, arc in self.topology.links.items() if arc.parallel}
         self.note(
             'pairs of nodes have parallel links, kept separate; network.parallel = "bundle" merges them',

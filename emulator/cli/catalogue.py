@@ -13,6 +13,7 @@ from emulator.report.tables import Table
 from emulator.scenario import starter
 from emulator.scenario.loading import BUILT_IN, read_document
 from protocols.registry import CONTROLLERS, PROTOCOLS, installed
+from topologies.bitrates import spell
 from topologies.errors import InputError, at, some, unknown
 from topologies.readers import read_topology, topohub_names
 from topologies.readers.sequence import files_in, read_sequence
@@ -120,6 +121,7 @@ def inspect(
         quantised = None
         warnings.append(str(error))
     unit = quantised.unit if quantised else None
+    total = math.fsum(topology.demands.values())
     facts = {
         "file_format": topology.format,
         "nodes": len(topology.nodes),
@@ -127,7 +129,7 @@ def inspect(
         "parallel_links": sum(len(arc.members) - 1 for arc in topology.links.values()),
         "demands": len(topology.demands),
         "matrices": len(topology.sequence.labels) if topology.sequence else None,
-        "demand_total": math.fsum(topology.demands.values()),
+        "demand_total": total,
         "parts": len(topology.parts()) if topology.links else None,
         "links_without_capacity": len(missing),
         "nodes_with_coordinates": len(topology.positions),
@@ -139,8 +141,8 @@ def inspect(
             {"format": FORMAT, **facts, **scaling, "names": topology.nodes, "warnings": warnings}
         )
         return
-    if topology.demands and topology.unit:
-        facts["demand_total"] = f"{facts['demand_total']} × {topology.unit:,.0f} bit/s"
+    in_words = spell(total * topology.unit) if total and topology.unit else f"{total:.12g}"
+    facts["demand_total"] = in_words + " in the mean matrix" * bool(topology.sequence)
     terminal.say(*(f"{key.replace('_', ' ')}: {value}" for key, value in facts.items() if value is not None))
     terminal.say(
         f"names: {some(topology.nodes, 12)}", *([quantised.describe(topology)] if quantised and unit else [])

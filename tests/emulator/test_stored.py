@@ -7,12 +7,18 @@ import shutil
 import pytest
 from support import ROOT
 
-from emulator import load_result, load_sweep, read_trace, run, sweep, write_report
+from emulator import load_comparison, load_result, load_sweep, read_trace, run, sweep, write_report
 
 
 @pytest.fixture
 def stored(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format-1", tmp_path / "stored")
+
+
+@pytest.fixture
+def newer(tmp_path):
+    """Parallel links, buffers, latency, a sequence of matrices, each kind of event, a plug-in's sibling."""
+    return shutil.copytree(ROOT / "tests/stored/release-0.2", tmp_path / "newer")
 
 
 def holds(loaded, saved):
@@ -87,3 +93,36 @@ def test_an_unfinished_search_for_limits_goes_on(stored, sweep_here):
     )
     assert after.limits == before.limits
     assert [run["version"] for run in after.runs].count("0.1.0") == 15
+
+
+def test_a_newer_run_opens_whole_and_its_scenario_gives_its_counts(newer):
+    saved = figures_in(newer / "run/result.json")
+    assert holds(load_result(newer / "run").as_dict(), saved)
+    assert "buffer full" in write_report(newer / "run").read_text("utf-8")
+    for scenario in ("run/scenario.toml", "source/day.toml"):
+        again = run(newer / scenario).as_dict()
+        assert all(holds(again[key], saved[key]) for key in ("flows", "drops", "links", "events", "channel"))
+
+
+def test_a_comparison_opens_whole(newer):
+    opened = load_comparison(newer / "comparison").as_dict()
+    assert holds(opened, figures_in(newer / "comparison/comparison.json"))
+    for name, folder in {"legacy": "runs/0", "tmw": "runs/1"}.items():
+        assert holds(opened["results"][name], figures_in(newer / "comparison" / folder / "result.json"))
+    assert "legacy" in write_report(newer / "comparison").read_text("utf-8")
+
+
+def test_a_newer_sweep_opens_whole_and_grows_from_its_journal(newer, sweep_here):
+    saved = figures_in(newer / "sweep/sweep.json")
+    assert holds(load_sweep(newer / "sweep").as_dict(), saved)
+    assert "network.buffer = 50" in write_report(newer / "sweep").read_text("utf-8")
+    grown = sweep(
+        newer / "source/day.toml",
+        out=newer / "sweep",
+        controllers=["legacy", "tmw"],
+        seeds=[3, 7, 8],
+        overrides={"network.buffer": 50},
+        report=False,
+    )
+    assert sweep_here == [(1, 8), (1, 8)]
+    assert holds([row for row in grown.runs if row["seed"] != 8], saved["runs"])

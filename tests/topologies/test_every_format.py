@@ -29,7 +29,9 @@ def cases(draw):
         says_direction=draw(st.booleans()),
         unit=draw(st.sampled_from(list(UNITS))),
         unit_in=draw(st.sampled_from(["heading", "cell", "title", "nowhere"])),
-        heading=draw(st.sampled_from(["{} ({})", "{}_{}", "{} in {}", "{}{}", "{} [{}]", "{} / {}", "{1} {0}"])),
+        heading=draw(
+            st.sampled_from(["{} ({})", "{}_{}", "{} in {}", "{}{}", "{} [{}]", "{} / {}", "{1} {0}"])
+        ),
         ends=draw(
             st.sampled_from([("source", "target"), ("From", "To"), ("SRC", "DST"), ("node a", "node b")])
         ),

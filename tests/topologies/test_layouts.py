@@ -75,7 +75,16 @@ def test_a_column_is_not_taken_for_the_time_unless_pairs_repeat(read):
         ("von,nach,capacity\na,b,9", "'von' and 'nach' were taken as the source and the target"),
         ("from,to,Mbps\na,b,9", "taken as the capacity"),
         ("destination,a,b\na,0,5\nb,1,0", "rows were read as sources"),
-        ("digraph { a -> b }", "network.directed"),
+        ("digraph { a -> b }", "no link has a reverse"),
+        (
+            "graph [ directed 1 node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ] ]",
+            "no link has a reverse",
+        ),
+        (
+            '{"graph": {}, "nodes": [{"id": 2}, {"id": 1}, {"id": 0}],'
+            ' "links": [{"source": 0, "target": 1}, {"source": 1, "target": 2}]}',
+            "their order suggests places",
+        ),
         ('graph { a -- b [capacity=5]; b -- c [label="10G"] }', "speeds in labels were left out"),
         ('{"nodes": [{"id": 1}], "links": [], "demands": [[1, 1, 1]]}', '"demands" were not read'),
     ],

@@ -177,7 +177,4 @@ def read(text: str) -> Topology:
             builder.note("arrows with dir=back were turned round", drawn == "back")
             ends = (head, tail) if drawn == "back" else (tail, head)
             add_link(builder, *ends, attributes, drawn not in ("both", "none"))
-    topology = builder.finish()
-    if topology.links and not any((head, tail) in topology.links for tail, head in topology.links):
-        topology.notes.append("no arrow has a reverse; network.directed = false makes each a two-way link")
-    return topology
+    return builder.finish()

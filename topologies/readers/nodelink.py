@@ -79,6 +79,14 @@ def _by_place(keys: list[str], links: list[dict[str, Any]], early: bool) -> dict
     return places if ends and (early or set(map(str, ends)).isdisjoint(keys)) else {}
 
 
+def _in_order_of_place(keys: list[str], tails: list[str]) -> bool:
+    """networkx lists links node by node. So ids follow the list of nodes, while places count upwards."""
+    places = {key: place for place, key in enumerate(keys)}
+    if not places.keys() >= {*tails, *map(str, range(len(keys)))}:
+        return False
+    return tails == sorted(tails, key=int) != sorted(tails, key=places.__getitem__)
+
+
 def read(text: str) -> Topology:
     document = _Document(text)
     top = _table(document.root) if isinstance(document.root, dict) else {}
@@ -110,6 +118,11 @@ def read(text: str) -> Topology:
             "links name nodes by their place in the list, as early networkx wrote them"
         )
         ends = [(places[tail], places[head]) for tail, head in ends]
+    elif edges == "links" and _in_order_of_place(keys, [tail for tail, _ in ends]):
+        builder.topology.notes.append(
+            "links' ends were read as ids, but their order suggests places in the list, as early networkx "
+            'wrote them; "graph": [] in the file reads them so'
+        )
     listed = set(ends)
     for index, (link, (tail, head)) in enumerate(zip(links, ends, strict=True)):
         with document.at(top[edges][index], f"{edges}[{index}]"):

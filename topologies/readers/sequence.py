@@ -31,7 +31,9 @@ def files_in(source: Path) -> list[Path] | None:
     with at(source):
         check_sequence(len(names))
         if inner := sorted(name for name in names if os.path.isdir(folder / name)):
-            raise InputError(f"{inner[0]} is a folder; move the matrices into one, or pick files, as by '*.xml'")
+            raise InputError(
+                f"{inner[0]} is a folder; move the matrices into one, or pick files, as by '*.xml'"
+            )
     return [folder / name for name in sorted(names, key=natural_key)]
 
 
