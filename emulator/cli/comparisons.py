@@ -8,7 +8,7 @@ from typer import Option
 from emulator import comparing
 from emulator.cli import options, terminal
 from emulator.report import wording
-from emulator.report.tables import comparison_table
+from emulator.report.tables import cause_table, comparison_table
 from emulator.results.result import Result
 from emulator.results.store import REPORT
 
@@ -61,6 +61,9 @@ def compare(
         terminal.say_settings({key: value for key, value in comparison.settings.items() if key not in _SHOWN})
         terminal.say("")
         terminal.show(comparison_table(comparison))
+        if any(result.drops for result in comparison.results.values()):
+            terminal.say("")
+            terminal.show(cause_table(comparison))
     if out:
         terminal.tell(f"Wrote {out / REPORT if report else out}")
 

@@ -81,8 +81,9 @@ def _summarise(result: Result) -> None:
     if result.drops:
         terminal.say("")
         terminal.show(drop_table(result, _MOST_DROPS))
+    flying = " or in flight" * any(link["latency"] for link in result.links)
     counts = f"{result.arrived:,} arrived, {result.delivered:,} delivered, {result.dropped:,} dropped"
-    terminal.say("", f"Packets: {counts}, {result.backlog:,} still queued")
+    terminal.say("", f"Packets: {counts}, {result.backlog:,} still queued{flying}")
     if (messages := result.messages)["sent"] is not None:
         terminal.say(
             f"Messages: {messages['sent']:,} sent, {messages['lost']:,} lost, {messages['bytes']:,} bytes"

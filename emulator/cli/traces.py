@@ -154,7 +154,13 @@ def explain(
 
 
 def _show_decision(decision: dict[str, Any]) -> None:
-    terminal.say(f"Slot {decision['slot']}: {describe_offers(decision)}")
+    candidates = decision["candidates"]
+    keys = list(dict.fromkeys(key for each in candidates for key in each))
+    if decision["role"] == "imagined" and not decision["offers"] and "weight" not in keys:
+        terminal.say("Slot {slot}: {by} tracks {node}".format(**decision))  # it watches, and imagines nothing
+        keys = [key for key in keys if key != "offered"]
+    else:
+        terminal.say(f"Slot {decision['slot']}: {describe_offers(decision)}")
     closed, reasons = closed_links(decision["reasons"])
     terminal.say(*(f"  The {fact}." for fact in closed.values()))
     facts = ({} if decision["backlog"] is None else {"backlog": decision["backlog"]}) | reasons
@@ -166,8 +172,7 @@ def _show_decision(decision: dict[str, Any]) -> None:
         terminal.say(
             f"  relied on {origin}, sent in slot {message['slot']} ({count(message['age'], 'slot')} old)"
         )
-    if candidates := decision["candidates"]:
-        keys = list(dict.fromkeys(key for each in candidates for key in each))
+    if candidates:
         rows = [[brief(each.get(key, NOTHING)) for key in keys] for each in candidates[:_MOST_CANDIDATES]]
         caption = "An offer needs a positive weight, and packets to send. " * ("weight" in keys)
         caption += "docs/traces.md explains the columns."

@@ -130,13 +130,7 @@ def _learned_service(slots: int) -> Exhibit:
 
 
 def _tucrl(slots: int, **options: Any) -> Result:
-    return run(
-        "threshold",
-        controller="tucrl",
-        slots=slots,
-        warmup=slots // 2,
-        overrides={"overlay.options": options},
-    )
+    return _fast("threshold", "tucrl", slots, overrides={"overlay.options": options})
 
 
 def _throughputs(slots: int, learned: Result) -> Exhibit:

@@ -14,6 +14,7 @@ class Axis(NamedTuple):
     log: bool = False
     percent: bool = False  # the values are fractions
     whole: bool = False  # only whole numbers make sense
+    from_zero: bool = True
 
 
 class Series(NamedTuple):
@@ -23,7 +24,7 @@ class Series(NamedTuple):
     x: Sequence[float]
     y: Sequence[float]
     style: int | None = 0
-    kind: Literal["line", "marked", "dots"] = "line"
+    kind: Literal["line", "level", "marked", "dots"] = "line"  # a level is a thick line
     errors: Sequence[float] = ()  # these two are for "marked", one for each point
     hollow: Sequence[bool] = ()
 
@@ -98,19 +99,20 @@ def scales(chart: Chart) -> tuple[Scale, Scale]:
     for rule in chart.rules:
         (xs if rule.axis == "x" else ys).append(rule.value)
     loose = any(series.kind != "line" for series in chart.series)
-    return _scale(chart.x, xs, 0.03 * loose, from_zero=not loose), _scale(chart.y, ys, 0.04, from_zero=True)
+    across = chart.x._replace(from_zero=chart.x.from_zero and not loose)
+    return _scale(across, xs, 0.03 * loose), _scale(chart.y, ys, 0.04)
 
 
-def _scale(axis: Axis, values: list[float], margin: float, from_zero: bool) -> Scale:
+def _scale(axis: Axis, values: list[float], margin: float) -> Scale:
     if axis.log and (positive := [value for value in values if value > 0]):
         low, high = min(positive) / 1.25, max(positive) * 1.25
         if high > 4 * low:
             return Scale(low, high, True, [(tick, _label(tick, axis)) for tick in _log_ticks(low, high)])
-    low, high = min([*values, *[0] * from_zero], default=0), max(values, default=0)
+    low, high = min([*values, *[0] * axis.from_zero], default=0), max(values, default=0)
     if high <= low:
         low, high = (0, 2 * high or 1) if high >= 0 else (2 * low, 0)
     span = high - low
-    low, high = low - margin * span * (not from_zero), high + margin * span
+    low, high = low - margin * span * (not axis.from_zero), high + margin * span
     power = 10.0 ** math.floor(math.log10(span / 5))
     step = next(size * power for size in (1, 2, 5, 10) if span / (size * power) <= 6)
     step = max(step, 1) if axis.whole else step

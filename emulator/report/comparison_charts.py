@@ -39,7 +39,7 @@ def comparison_charts(comparison: Comparison) -> Plots:
             first,
             "Throughput",
             "Every controller meets the same arrivals.",
-            Axis("packets per slot"),
+            Axis("packets per slot", from_zero=False),
             [run_charts.rate(first, "arrival_rate", "arrived", None, _RATE_POINTS)]
             + [
                 run_charts.rate(result, "throughput", label, style, _RATE_POINTS)
@@ -48,7 +48,7 @@ def comparison_charts(comparison: Comparison) -> Plots:
         ),
     }
     if curves := [run_charts.delay_curve(*run) for run in runs if run[0].packet_delay]:
-        charts["delay"] = run_charts.delay_chart(curves, [floor], unit)
+        charts["delay"] = run_charts.delay_chart([*comparison.results.values()], curves, comparison.capacity)
     charts["mean_delay"] = Bars(
         "Mean delay" if measured else "Delay estimate",
         "Only delivered packets count, so it flatters a controller that leaves some behind."
@@ -68,7 +68,7 @@ def comparison_charts(comparison: Comparison) -> Plots:
             first, "Loss", "Drops of every cause, from the first slot on.", y, losses
         )
     if any(run_charts.control_traffic(result) for result, _, _ in runs):
-        sizes = bars(_control_bytes, number)
+        sizes = bars(_control_bytes, lambda size: number(size or 0))
         charts["overhead"] = Bars(
             "Control overhead", "Control messages use no link capacity.", "bytes per slot", sizes
         )

@@ -28,6 +28,14 @@ class TableCard(NamedTuple):
     links: Mapping[str, str] = {}  # addresses for the first column's names
     flows: bool = False  # the first column's names light up the map
 
+    @property
+    def order(self) -> list[int]:
+        """The columns' places. A verdict moves up beside the names, where a phone shows it unscrolled."""
+        columns, places = self.table.columns, list(range(len(self.table.columns)))
+        if columns[-1:] == ["verdict"]:
+            places.insert(self.table.labels + (columns[self.table.labels] == "load"), places.pop())
+        return places
+
 
 class Network(NamedTuple):
     """One map for each controller, and the flows that can be lit on them."""

@@ -6,10 +6,11 @@ the size of the page's, and the page needs neither a script nor matplotlib.
 
 from typing import Any
 
-from emulator.report.charts import Bars, Chart, Rule, Series, colour, scales
+from emulator.report.charts import COLOURS, Bars, Chart, Rule, Series, colour, scales
 from emulator.report.wording import number, percent
 
 _DASHES = ("", "7 3", "9 3 2 3", "3 2")
+_MOST_DASHED_POINTS = 120
 _MARKERS = (
     "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0 -8 0",
     "M-3.5 -3.5h7v7h-7z",
@@ -19,10 +20,12 @@ _MARKERS = (
 )
 
 
-def _pen(series: Series) -> dict[str, str]:
+def _pen(series: Series, solid: bool) -> dict[str, str]:
     style = series.style
-    marker = _MARKERS[(style or 0) % len(_MARKERS)] if series.kind != "line" else ""
-    dash = "6 4" if style is None else _DASHES[style % len(_DASHES)]
+    marker = _MARKERS[(style or 0) % len(_MARKERS)] if series.kind == "marked" else ""
+    dash = (
+        "6 4" if style is None else "" if solid or series.kind == "level" else _DASHES[style % len(_DASHES)]
+    )
     return {"colour": colour(style), "dash": dash, "marker": marker, "kind": series.kind}
 
 
@@ -64,8 +67,12 @@ def draw_chart(chart: Chart) -> dict[str, Any]:
             return "M" + "L".join(points) if points else ""
         return "".join(f"M{point}h0" for point in dict.fromkeys(points))
 
+    # Dashes tell overlapping lines apart, but they shred a jagged line, and a line alone needs none.
+    styles = {each.style for each in chart.series}
+    jagged = any(len(each.x) > _MOST_DASHED_POINTS for each in chart.series)
+    solid = len(styles) == 1 or (jagged and len(styles) <= len(COLOURS))
     lines: list[dict[str, Any]] = [
-        _pen(each)
+        _pen(each, solid)
         | {"label": each.label, "path": outline(each), "marks": each.kind == "marked" and marks(each)}
         for each in chart.series
     ]

@@ -101,8 +101,12 @@ def _upright(points: Points, pairs: NDArray[Any], result: Result, numbers: dict[
     for link in result.links:  # by links, not packets, so that every run of a scenario has the same map
         drift += points[numbers[link["to"]]] - points[numbers[link["from"]]]
     if np.hypot(*drift) < 0.05 * len(pairs) + 1e-9:  # links run both ways
-        drift = np.linalg.eigh(points.T @ points)[1][:, -1]
-        drift *= -1 if points[0] @ drift > 0 else 1
+        sizes, directions = np.linalg.eigh(points.T @ points)
+        first = next((place for place, node in enumerate(result.nodes) if node["overlay"]), 0)
+        drift = directions[:, -1]
+        if sizes[0] > 0.9 * sizes[1] and np.hypot(*points[first]) > 0.5:  # a ring has no long side
+            drift = points[first].copy()
+        drift *= -1 if points[first] @ drift > 0 else 1
     across = drift / np.hypot(*drift)
     return np.asarray(points @ np.array([across, [-across[1], across[0]]]).T)
 

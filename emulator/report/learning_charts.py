@@ -1,10 +1,13 @@
 """TUCRL's learning curve, and what it learned of each underlay node."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from emulator.report.charts import Axis, Bar, Bars, Chart, Plots, Rule, Series, steps
-from emulator.report.run_charts import SLOT, dropped_so_far, rate
+import numpy as np
+
+from emulator.report.charts import COLOURS, Axis, Chart, Plots, Rule, Series, steps
+from emulator.report.run_charts import SLOT, describe_drops, dropped_so_far, rate
 from emulator.report.wording import count, number
 from emulator.results.result import Result
 
@@ -14,15 +17,17 @@ MOST_NODES = 12
 def learning_charts(result: Result) -> Plots:
     if not (tucrl := result.tucrl):
         return {}
-    so_far = Series("so far", result.series["slot"].tolist(), dropped_so_far(result), 1)
     if curve := tucrl.get("curve"):
         x, edges = SLOT._replace(log=True), [max(1, curve[0]["slot"] / 2), *(row["slot"] for row in curve)]
         backlog = Series("in each episode", *steps(edges, [row["mean_backlog"] for row in curve]))
         shares = [row["dropped"] / max(1, row["arrived"]) for row in curve]
+        arrived, dropped = (np.cumsum([row[key] for row in curve]) for key in ("arrived", "dropped"))
+        so_far = Series("so far", edges[1:], (dropped / arrived.clip(1)).tolist(), 1)
         drops = [Series("in each episode", *steps(edges, shares)), so_far]
     else:  # the first release kept no episodes
-        x, backlog, drops = SLOT, rate(result, "mean_backlog", "mean backlog", 0), [so_far]
-    gain = Rule(f"estimated gain, {number(tucrl['gain'])}", "y", tucrl["gain"], 1, dashed=True)
+        x, backlog = SLOT, rate(result, "mean_backlog", "mean backlog", 0)
+        drops = [Series("so far", result.series["slot"].tolist(), dropped_so_far(result), 1)]
+    gain = tucrl["gain"]  # None before the first plan
     charts: Plots = {
         "learning": Chart(
             "Backlog while learning",
@@ -30,11 +35,11 @@ def learning_charts(result: Result) -> Plots:
             x,
             Axis("mean backlog (packets)"),
             [backlog],
-            [gain],
+            [] if gain is None else [Rule(f"estimated gain, {number(gain)}", "y", gain, 1, dashed=True)],
         ),
         "drops": Chart(
             "Drops while learning",
-            f"Arrivals are refused when they would pass the truncation, {tucrl['truncation']}.",
+            f"{describe_drops(result)} Arrivals are not admitted if they would pass the truncation.",
             x,
             Axis("share of arrivals dropped", percent=True),
             drops,
@@ -45,7 +50,8 @@ def learning_charts(result: Result) -> Plots:
 
 
 def describe_learning(tucrl: Mapping[str, Any]) -> str:
-    text = f"TUCRL planned {count(tucrl['episodes'], 'time')}, for {count(tucrl['states'], 'state')}."
+    text = f"TUCRL planned {count(tucrl['episodes'], 'time')}, for {count(tucrl['states'], 'state')}"
+    text += f" at truncation {tucrl['truncation']}."
     if tucrl.get("approximate"):
         text += f" Planning was approximate, in {count(len(tucrl['parts']), 'part')}."
     if (nodes := sum(bool(node["cells"]) for node in tucrl.get("learned", ()))) > MOST_NODES:
@@ -53,35 +59,31 @@ def describe_learning(tucrl: Mapping[str, Any]) -> str:
     return text
 
 
-def _service(node: Mapping[str, Any]) -> Chart | Bars:
+def _service(node: Mapping[str, Any]) -> Chart:
+    """Against one queue that the node reacts to, with a colour for each range of any others."""
     name, watches, cells = node["node"], node["watches"], node["cells"]
-    title, unit = f"Service at node {name}", "packets per slot"
-    slots = f"Learned from {count(sum(cell['samples'] for cell in cells), 'slot')}."
-    if others := [label for label in node["reacts_to"] if label != watches[0]]:
-        places = [watches.index(label) for label in watches if label in node["reacts_to"]]
-        bars = [
-            Bar(
-                ", ".join(f"{watches[place]}: {_range(*cell['ranges'][place])}" for place in places),
-                cell["service"],
-                f"{cell['service']:.2f}",
-            )
-            for cell in sorted(cells, key=lambda cell: [cell["ranges"][place] for place in places])
-        ]
-        own = "its own queue and " * (watches[0] in node["reacts_to"])
-        return Bars(
-            title,
-            f"It reacts to {own}the queue at {', '.join(others)}. {slots}",
-            f"{unit}, by queue lengths",
-            bars,
-        )
+    along, *others = [place for place, label in enumerate(watches) if label in node["reacts_to"]] or [0]
+    groups: defaultdict[tuple[tuple[int, int], ...], list[Any]] = defaultdict(list)
+    for cell in sorted(cells, key=lambda cell: -cell["samples"]):
+        groups[tuple(tuple(cell["ranges"][place]) for place in others)].append(cell)
     series = []
-    if seen := node.get("by_length"):
+    if not along and not others and (seen := node.get("by_length")):
         series.append(Series("seen", [row[0] for row in seen], [row[1] for row in seen], None, "dots"))
-    for cell in cells:
-        low, high = cell["ranges"][0]
-        series.append(Series("learned", [low - 0.5, high + 0.5], [cell["service"]] * 2))
-    found = "It reacts to its own queue only." if node["reacts_to"] else "No queue was found to change it."
-    return Chart(title, f"{found} {slots}", Axis(f"packets queued at {name}", whole=True), Axis(unit), series)
+    for style, ranges in enumerate(sorted(list(groups)[: len(COLOURS)])):
+        label = ", ".join(
+            f"{watches[place]}: {_range(*each)}" for place, each in zip(others, ranges, strict=True)
+        )
+        for cell in groups[ranges]:
+            low, high = cell["ranges"][along]
+            x, y = [low - 0.5, high + 0.5], [cell["service"]] * 2
+            series.append(Series(f"queue at {label}" if others else "learned", x, y, style, "level"))
+    queues = ["its own queue" if label == name else f"the queue at {label}" for label in node["reacts_to"]]
+    caption = f"It reacts to {' and '.join(queues)}." if queues else "No queue was found to change it."
+    caption += f" Learned from {count(sum(cell['samples'] for cell in cells), 'slot')}."
+    if len(groups) > len(COLOURS):
+        caption += f" These are the {len(COLOURS)} commonest of {len(groups)} cases."
+    x_axis = Axis(f"packets queued at {watches[along]}", whole=True)
+    return Chart(f"Service at node {name}", caption, x_axis, Axis("packets per slot"), series)
 
 
 def _range(low: int, high: int) -> str:

@@ -111,7 +111,8 @@ def _frame(slot: int, group: Iterable[Record]) -> dict[str, Any]:
                 {key: record[key] for key in record if key not in ("type", "slot")} | {"body": body}
             )
         elif record["type"] == "decision":
-            frame["decisions"].append([record["node"], describe_offers(record)])
+            if record["offers"] or record["role"] != "imagined":
+                frame["decisions"].append([record["node"], describe_offers(record)])
             if record["backlog"] is not None:
                 frame["backlog"].append([record["node"], sum(record["backlog"].values())])
         elif record["type"] == "event":

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from emulator.report.charts import Axis, Bar, Bars, Chart, Plots, Rule, Series, steps
 from emulator.report.network_map import mean_queues
-from emulator.report.wording import DelayUnit, capacity_text, number
+from emulator.report.tables import drops_by_cause, floor_terms
+from emulator.report.wording import DelayUnit, capacity_text, count, number
 from emulator.results.result import Result
 
 SLOT = Axis("slot", whole=True)
@@ -47,6 +48,8 @@ def dropped_so_far(result: Result) -> list[float]:
 
 def queues(result: Result) -> Chart:
     series, caption = [level(result, "backlog", "backlog", 0)], "All the packets in the network."
+    if any(link.get("latency") for link in result.links):
+        caption = "All the packets in the network, queued or in flight."
     if result.series["virtual_backlog"].any():
         series.append(level(result, "virtual_backlog", "virtual backlog X", 1))
         caption += " X is what the controller imagines to be queued."
@@ -79,7 +82,7 @@ def delay_curve(result: Result, label: str, style: int) -> Series:
     assert result.packet_delay
     unit = DelayUnit(result.slot_ms)
     ages, within = zip(*result.packet_delay["distribution"], strict=True)
-    x, y = steps([unit.of(age) for age in (*ages, ages[-1])], [count / within[-1] for count in within])
+    x, y = steps([unit.of(age) for age in (*ages, ages[-1])], [n / within[-1] for n in within])
     return Series(label, [x[0], *x], [0, *y], style)
 
 
@@ -90,33 +93,38 @@ def delay_floor(capacity: Capacity, unit: DelayUnit) -> Rule | None:
     return Rule(f"least possible mean, {unit.show(floor)}", "x", unit.of(floor), dashed=True)
 
 
-def delay_chart(series: Sequence[Series], rules: Sequence[Rule | None], unit: DelayUnit) -> Chart:
+def delay_chart(runs: Sequence[Result], series: Sequence[Series], capacity: Capacity, *marks: Rule) -> Chart:
+    unit = DelayUnit(runs[0].slot_ms)
+    floor = delay_floor(capacity, unit)
     caption = "The real ages of the packets delivered after the warm-up. Further left is faster."
+    if floor and (terms := floor_terms(runs)):
+        caption += f" The least possible mean is for the network as given{terms}."
     x, y = (
         Axis(f"delay ({unit.name})", log=True, whole=not unit.slot_ms),
         Axis("share delivered within it", percent=True),
     )
-    return Chart("Delay", caption, x, y, series, [rule for rule in rules if rule])
+    return Chart("Delay", caption, x, y, series, [*marks, *filter(None, [floor])])
 
 
 def delay(result: Result, capacity: Capacity) -> Chart | None:
     if not result.packet_delay:
         return None
     unit, mean = DelayUnit(result.slot_ms), result.packet_delay["mean"]
-    rules = [Rule(f"mean, {unit.show(mean)}", "x", unit.of(mean), 0), delay_floor(capacity, unit)]
-    return delay_chart([delay_curve(result, "", 0)], rules, unit)
+    mark = Rule(f"mean, {unit.show(mean)}", "x", unit.of(mean), 0)
+    return delay_chart([result], [delay_curve(result, "", 0)], capacity, mark)
+
+
+def describe_drops(result: Result) -> str:
+    causes = ", ".join(f"{cause}: {n:,}" for cause, n in drops_by_cause(result).most_common())
+    return f"Dropped: {count(result.dropped, 'packet')}" + (f" ({causes})." if causes else ".")
 
 
 def drops(result: Result) -> Chart | None:
     if not result.dropped:
         return None
-    causes: Counter[str] = Counter()
-    for drop in result.drops:
-        causes[drop["cause"]] += drop["packets"]
-    caption = f"{result.dropped:,} packets were dropped"
-    caption += f" ({', '.join(f'{cause}: {n:,}' for cause, n in causes.most_common())})." if causes else "."
     series = [Series("", result.series["slot"].tolist(), dropped_so_far(result), 1)]
-    return over_time(result, "Loss", caption, Axis("share of arrivals dropped so far", percent=True), series)
+    y = Axis("share of arrivals dropped so far", percent=True)
+    return over_time(result, "Loss", describe_drops(result), y, series)
 
 
 def tracking(result: Result) -> Chart | None:
@@ -164,17 +172,19 @@ def overhead(result: Result) -> Bars | None:
     bars = [
         Bar(kind, size := counts["bytes"] / result.slots, number(size)) for kind, counts in control.items()
     ]
-    messages = number(sum(counts["sent"] for counts in control.values()) / result.slots)
-    caption = f"{messages} control messages a slot, by kind. They use no link capacity."
+    messages = round(sum(counts["sent"] for counts in control.values()) / result.slots, 2)
+    caption = f"{messages:,g} control messages a slot, by kind. They use no link capacity."
     return Bars("Control overhead", caption, "bytes per slot", bars)
 
 
 def headroom(capacity: Capacity, load: float) -> Bars | None:
     if not capacity:
         return None
-    cases = {"legacy": "none", "overlay": "the overlay", "full": "all"}
+    cases = {"legacy": "no control", "overlay": "this overlay", "full": "full control"}
     bars = [Bar(label, capacity[case], capacity_text(capacity, case), None) for case, label in cases.items()]
-    caption = "The largest load that the intact network can carry, by which of its nodes are controlled."
+    caption = "The largest load that the intact network can carry, if its queues have no limit."
+    if capacity.get("worst_matrix"):
+        caption += " It fits every traffic matrix."
     return Bars("Capacity", caption, "load", bars, Rule(f"this load, {load:g}", "x", load, dashed=True))
 
 

@@ -43,8 +43,11 @@ def run_page(folder: Path, trace: StrPath | None, first_slot: int) -> Page:
     drawn = network({result.controller: result}, lay_out(result), paths)
     details = [
         TableCard("Flows", tables.flow_table(result, MOST_ROWS), flows=True),
-        TableCard("Busiest links", tables.link_table(result, _MOST_LINKS), wide=False),
+        TableCard(
+            "Busiest links", tables.link_table(result, _MOST_LINKS), wide=bool(result.drops and result.events)
+        ),
         *[TableCard("Drops", tables.drop_table(result, _MOST_LINKS), wide=False)] * bool(result.drops),
+        *event_cards(result),
     ]
     sections = [
         Section("Network", [drawn]),
@@ -65,6 +68,10 @@ def run_page(folder: Path, trace: StrPath | None, first_slot: int) -> Page:
         summary=_summary(result),
         headlines=_headlines(result, capacity),
     )
+
+
+def event_cards(result: Result) -> list[TableCard]:
+    return [TableCard("Events", tables.event_table(result, MOST_ROWS), wide=False)] * bool(result.events)
 
 
 def warmup_note(result: Result) -> str:
@@ -109,7 +116,9 @@ def _summary(result: Result) -> str:
     if losing:
         return f"More than {TOLERATED_DROPS:.0%} of the packets are dropped{which(losing)}. {text}"
     return text + (
-        f" No flow loses over {TOLERATED_DROPS:.0%}." if result.dropped else " No packet was dropped."
+        f" No flow loses over {TOLERATED_DROPS:.0%}{' after the warm-up' * bool(result.warmup)}."
+        if result.dropped
+        else " No packet was dropped."
     )
 
 
@@ -127,9 +136,10 @@ def _headlines(result: Result, capacity: Capacity) -> list[Headline]:
         delay = Headline("Delay estimate", unit.show(result.mean_delay), unit.name, "backlog over throughput")
     if capacity and capacity.get("least_delay") is not None:
         delay = delay._replace(detail=f"{delay.detail}; least possible {unit.show(capacity['least_delay'])}")
-    loss = Headline(
-        "Loss", percent(result.drop_fraction), "", f"{count(result.dropped, 'packet')} in the whole run"
-    )
+    lost = count(result.dropped, "packet")
+    if result.warmup:
+        lost = f"after the warm-up; {share(result.dropped, result.arrived)} of the whole run, {lost}"
+    loss = Headline("Loss", percent(result.drop_fraction), "", lost)
     return [
         Headline("Load", f"{result.load:g}", "", room),
         Headline("Delivered", share(result.throughput, result.arrival_rate), "", rates),

@@ -4,7 +4,7 @@ from emulator.report import tables
 from emulator.report.comparison_charts import comparison_charts, mean_delay
 from emulator.report.content import MOST_ROWS, Page, Section, TableCard, network
 from emulator.report.layout import lay_out
-from emulator.report.run_page import warmup_note
+from emulator.report.run_page import event_cards, warmup_note
 from emulator.report.sweep_charts import SweepCharts
 from emulator.report.wording import NOTHING, DelayUnit, count, run_facts, setting_facts
 from emulator.results.comparison import Comparison
@@ -22,6 +22,9 @@ def comparison_page(comparison: Comparison, reported: list[str]) -> Page:
     table = tables.comparison_table(comparison)
     table = table._replace(caption=table.caption + "\nA name leads to that run's own report." * bool(links))
     settings = {key: value for key, value in comparison.settings.items() if key not in _IN_RUN_FACTS}
+    details = event_cards(first)
+    if any(result.drops for result in results.values()):
+        details.append(TableCard("Drops by cause", tables.cause_table(comparison), wide=False))
     return Page(
         title=f"{comparison.scenario} under {count(len(results), 'controller')}",
         facts=[*run_facts(first), f"{first.engine} engine", *setting_facts(settings)],
@@ -30,6 +33,7 @@ def comparison_page(comparison: Comparison, reported: list[str]) -> Page:
             Section("Results", [TableCard("", table, links=links)]),
             Section("Traffic", list(comparison_charts(comparison).values()), warmup_note(first)),
             Section("Network", [network(results, lay_out(first))]),
+            *[Section("Details", details)] * bool(details),
         ],
         warnings=comparison.warnings,
         summary=_standing(comparison),

@@ -61,6 +61,8 @@ def _series(axes: Axes, series: Series) -> None:
         axes.scatter(x, y, s=18, alpha=0.7, rasterized=len(x) > 3000, **pen)
         return
     pen |= {"linestyle": "--" if style is None else _DASHES[style % len(_DASHES)], "linewidth": 1.3}
+    if series.kind == "level":
+        pen["linewidth"] = 2.5
     if series.kind == "marked":
         pen |= {"marker": _MARKERS[(style or 0) % len(_MARKERS)], "markersize": 5}
     axes.plot(x, y, **pen)

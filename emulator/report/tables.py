@@ -1,13 +1,24 @@
 """Results as tables of text, for the terminal and the page alike."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from emulator.report.wording import NOTHING, DelayUnit, estimate, link_names, number, percent, share, verdict
+from emulator.report.wording import (
+    NOTHING,
+    DelayUnit,
+    describe_change,
+    estimate,
+    link_names,
+    number,
+    percent,
+    share,
+    verdict,
+)
 from emulator.results.comparison import Comparison
 from emulator.results.result import Result
-from emulator.results.stability import TOO_SHORT
+from emulator.results.stability import TOLERATED_DROPS, TOO_SHORT
 from emulator.sweeps.result import SweepResult
 from emulator.sweeps.summary import whole_network
 
@@ -43,6 +54,12 @@ def _delays(figures: Row, unit: DelayUnit, measured: bool) -> dict[str, str]:
 
 def _too_short(unjudged: bool) -> str:
     return f"Too short: {TOO_SHORT}." * unjudged
+
+
+def _loses(verdicts: Iterable[str | None]) -> str:
+    """The loss of all flows together may be far less than what earned the verdict."""
+    lossy = any("loses" in (each or "") for each in verdicts)
+    return f"Loses: over {TOLERATED_DROPS:.0%} of some flow's packets are dropped, after the warm-up." * lossy
 
 
 def flow_table(result: Result, most: int) -> Table:
@@ -92,21 +109,45 @@ def link_table(result: Result, most: int) -> Table:
 def drop_table(result: Result | SweepResult, most: int) -> Table:
     """Where packets were dropped, and why."""
     if isinstance(result, SweepResult):
-        worst = sorted(result.drops, key=lambda row: -row["packets"])[:most]
-        labels = [*result.varied, "controller"]
-        rows = [
-            [*_labels(result, row), row["node"], row["cause"], f"{row['load']:g}", number(row["packets"])]
-            for row in result.drops
-            if row in worst
-        ]
-        note = "Packets in a run, as a mean over the seeds." + _cut(len(rows), len(result.drops))
-        return Table([*labels, "node", "cause", "load", "dropped"], rows, note, len(labels) + 2)
+        return _sweep_drops(result, most)
     packets: Counter[tuple[str, str]] = Counter()
     for drop in result.drops:
         packets[drop["node"], drop["cause"]] += drop["packets"]
     rows = [[*place, number(lost), share(lost, result.dropped)] for place, lost in packets.most_common(most)]
     note = "Packets over the whole run." + _cut(len(rows), len(packets))
     return Table(["node", "cause", "dropped", "of all drops"], rows, note, labels=2)
+
+
+def _sweep_drops(result: SweepResult, most: int) -> Table:
+    packets: defaultdict[tuple[str, ...], float] = defaultdict(float)
+    for row in result.drops:
+        packets[*_labels(result, row), row["node"], row["cause"], f"{row['load']:g}"] += row["packets"]
+    worst = set(heapq.nlargest(most, packets, packets.__getitem__))
+    rows = [[*place, number(lost)] for place, lost in packets.items() if place in worst]
+    note = "Packets in a run, as a mean over the seeds." + _cut(len(rows), len(packets))
+    labels = [*result.varied, "controller", "node", "cause"]
+    return Table([*labels, "load", "dropped"], rows, note, len(labels))
+
+
+def drops_by_cause(result: Result) -> Counter[str]:
+    causes: Counter[str] = Counter()
+    for drop in result.drops:
+        causes[drop["cause"]] += drop["packets"]
+    return causes
+
+
+def cause_table(comparison: Comparison) -> Table:
+    """Each controller's drops by cause."""
+    counts = {label: drops_by_cause(result) for label, result in comparison.results.items()}
+    causes = [cause for cause, _ in sum(counts.values(), Counter()).most_common()]
+    rows = [[label, *(number(dropped[cause]) for cause in causes)] for label, dropped in counts.items()]
+    return Table(["controller", *causes], rows, "Packets dropped over the whole run.")
+
+
+def event_table(result: Result, most: int) -> Table:
+    rows = [[f"{event['slot']:,}", *describe_change(event)] for event in result.events[:most]]
+    note = f"These are the first {most} of {len(result.events):,}." * (len(result.events) > most)
+    return Table(["slot", "what", "change"], rows, note, labels=3)
 
 
 def _cut(shown: int, found: int) -> str:
@@ -131,7 +172,21 @@ def comparison_table(comparison: Comparison) -> Table:
     ]
     note = f"Delivered is throughput over arrivals, after the warm-up; delays are in {unit.name}."
     unjudged = any(result.growing is None for result in results.values())
-    return _table(rows, [note, _too_short(unjudged), ESTIMATE * (not measured)])
+    floor = (comparison.capacity or {}).get("least_delay")
+    least = (
+        f"The least possible mean delay is {unit.show(floor)}{floor_terms(results.values())}."
+        if floor
+        else ""
+    )
+    lossy = _loses(result.verdict for result in results.values())
+    return _table(rows, [note, least, lossy, _too_short(unjudged), ESTIMATE * (not measured)])
+
+
+def floor_terms(results: Collection[Result]) -> str:
+    """What the floor assumes and these runs do not keep to, so that they may pass under it."""
+    terms = ["before any event"] * any(result.events for result in results)
+    terms += ["with no packet dropped"] * any(result.dropped for result in results)
+    return ", " * bool(terms) + " and ".join(terms)
 
 
 def _labels(result: SweepResult, row: Row) -> list[str]:
@@ -171,7 +226,8 @@ def sweep_table(result: SweepResult) -> Table:
     several = any(row["seeds"] > 1 for row in points)
     note = "Means over the seeds, with 95% intervals. " * several
     note += f"Throughput in packets per slot; delays in {unit}."
-    return Table(columns, rows, f"{note}\n{ESTIMATE}", len(labels))
+    notes = [note, _loses(row["verdict"] for row in points), ESTIMATE]
+    return Table(columns, rows, "\n".join(filter(None, notes)), len(labels))
 
 
 def limit_table(result: SweepResult) -> Table:

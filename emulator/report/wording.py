@@ -32,7 +32,8 @@ def estimate(mean: float | None, error: float | None) -> str:
         return number(mean)
     decimals = _decimals(max(abs(mean), error))
     if error:
-        decimals = min(decimals, max(0, 1 - math.floor(math.log10(error))))
+        decimals = min(decimals, 1 - math.floor(math.log10(error)))
+    mean, error, decimals = round(mean, decimals), round(error, decimals), max(0, decimals)
     return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
@@ -89,6 +90,9 @@ class DelayUnit(NamedTuple):
         return slots * self.slot_ms if self.slot_ms else slots
 
     def show(self, slots: float | None) -> str:
+        """Whole slots of whole milliseconds need no decimals."""
+        if isinstance(slots, int) and float(self.slot_ms or 1).is_integer():
+            return number(int(self.of(slots)))
         return number(None if slots is None else self.of(slots))
 
 
@@ -119,6 +123,19 @@ def run_facts(result: Result) -> list[str]:
         if value
     ]
     return facts + [count(len(result.events), "event")] * bool(result.events)
+
+
+def describe_change(event: Mapping[str, Any]) -> tuple[str, str]:
+    """What one of a result's events changes, and how."""
+    changes = [event["state"]] if event.get("state") else []
+    if event.get("capacity") is not None:
+        changes.append(f"capacity {event['capacity']:,}")
+    if event.get("flow") is not None:
+        return f"flow {event['flow']}", f"rate {event['rate']:g} at load 1"
+    if not event.get("link"):
+        return f"node {event['node']}", changes[0]
+    ends = ("->" if event.get("one_way") else " – ").join(event["link"])
+    return f"link {ends}" + (f" #{event['member']}" if event.get("member") else ""), ", ".join(changes)
 
 
 def describe_run(result: Result) -> str:

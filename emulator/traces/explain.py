@@ -91,7 +91,8 @@ def _candidates(decision: Record) -> list[Record]:
     for hop, flows in next(iter(columns.values()), {}).items():
         for flow in flows:
             terms, difference = _terms(decision, hop, flow)
-            terms |= {key: table[flow] for key, table in reasons.get("by_flow", {}).items()}
+            for key, table in reasons.get("by_flow", {}).items():
+                terms[f"{key}_here" if key in columns else key] = table[flow]
             terms |= {key: table[hop][flow] for key, table in columns.items()}
             candidates.append({"to": hop, "flow": flow, **terms, "offered": offered[hop, flow]})
             differences.append(difference)

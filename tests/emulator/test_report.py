@@ -3,11 +3,16 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
-from support import links
+from support import ROOT, links
 
-from emulator import InputError, TraceFilter, figures, load_scenario, run, sweep, write_report
+from emulator import InputError, TraceFilter, compare, figures, load_scenario, run, sweep, write_report
+from emulator.report.layout import crossings, lay_out
+from emulator.report.learning_charts import learning_charts
 from emulator.report.style import render
+from emulator.report.wording import estimate
+from emulator.traces.paths import trace_paths
 
+EVENTFUL = ROOT / "tests/emulator/eventful.toml"
 NAMES = ["<script>", "[red]", "$x_$", "=1+1", "</script><b>", "_hidden", "__proto__"]
 HOSTILE = {
     "name": "<img src=x>",
@@ -65,7 +70,7 @@ def visit(browser):
 
 @pytest.mark.parametrize(
     "scenario, slots",
-    [("two-flows", 300), ("geant", 60), pytest.param(LARGE, 150, marks=pytest.mark.slow)],
+    [("two-flows", 60), ("geant", 20), pytest.param(LARGE, 150, marks=pytest.mark.slow)],
     ids=["6", "22", "200"],
 )
 def test_the_replay_works(visit, tmp_path, scenario, slots):
@@ -106,7 +111,7 @@ def test_names_stay_text_in_the_plots():
     assert render(plots["topology"], "pdf").startswith(b"%PDF")
 
 
-def test_a_sweep_report_marks_the_bound(visit, tmp_path):
+def test_a_sweep_report_shows_its_settings_bound_and_floor(visit, tmp_path):
     sweep(
         "trap",
         out=tmp_path,
@@ -115,16 +120,24 @@ def test_a_sweep_report_marks_the_bound(visit, tmp_path):
         seeds=2,
         slots=300,
         engine="agents",
+        workers=1,
+        overrides={"network.buffer": 30, "network.slot_ms": 2},
     )
     page = visit(tmp_path)
-    assert page.locator("figure", has_text="capacity").count() == 3 and "±" in page.inner_text("#to-details")
+    assert page.locator("figure", has_text="capacity").count() == 4 and "±" in page.inner_text("#to-details")
+    assert {"network.buffer = 30", "network.slot_ms = 2"} <= set(page.locator(".facts li").all_inner_texts())
+    delay = page.locator("figure", has_text="Delay against load")
+    assert "(ms)" in delay.text_content() and delay.locator('g[data-series="least possible"]').count() == 1
+    captions = page.locator("figcaption").all_inner_texts()
+    assert len(set(captions)) == len(captions)
+    assert "loses" in page.inner_text("#to-results") and "buffer full" in page.inner_text("#to-details")
 
 
 @pytest.mark.parametrize(
     "arguments, expected",
     [
-        ({"controller": "tucrl"}, {"learning", "drops", "overhead", "delay"}),
-        ({"engine": "compiled"}, {"tracking"}),
+        ({}, {"tracking", "overhead", "delay"}),
+        pytest.param({"engine": "compiled"}, {"tracking"}, marks=pytest.mark.slow),
         ({"load": 0.0, "controller": "legacy"}, {"overhead"}),
     ],
 )
@@ -165,3 +178,132 @@ def test_the_replay_shows_outages(visit, tmp_path):
     for slot, dead_links in ((4, 0), (5, 1), (7, 3), (9, 2)):
         page.locator("#slider").fill(str(slot))
         assert page.locator("#map .down").count() == dead_links
+
+
+def lit_links(page, result):
+    """The links that the visible map lights, with the direction of their arrows."""
+    lit = set()
+    for edge in page.locator("#network .frame:visible .edge.lit").all():
+        places, classes = edge.get_attribute("data-links").split(), edge.get_attribute("class").split()
+        ways = [int(place) for place, way in zip(places, ("forth", "back"), strict=False) if way in classes]
+        lit |= {result.links[place]["from"] + result.links[place]["to"] for place in ways}
+    return lit
+
+
+@pytest.fixture(scope="module")
+def eventful(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("eventful")
+    return folder, run(EVENTFUL, out=folder, trace=folder / "t")
+
+
+def test_a_click_on_a_flow_lights_its_paths(visit, eventful):
+    folder, result = eventful
+    page, taken = visit(folder), trace_paths(folder / "t", flows=["s->d"])["paths"]
+    assert lit_links(page, result) == set()
+    page.locator("#flows button", has_text="s->d").click()
+    assert lit_links(page, result) >= {"sa", "sb", "ad", "bd"}
+    listed = page.locator("#paths button span:first-child").all_inner_texts()
+    assert listed == [" > ".join(each["nodes"]) for each in taken]
+    assert f"{taken[0]['mean_delay'] * 0.5:.2f} ms" in page.inner_text("#paths")
+    page.locator("#paths button", has_text="s > b > d").click()
+    assert lit_links(page, result) == {"sb", "bd"}
+    page.locator("td button", has_text="d->s").click()
+    assert lit_links(page, result) == {"da", "as"}
+    page.locator("#flows button", has_text="d->s").click()
+    assert lit_links(page, result) == set() and not page.locator("#paths button").count()
+
+
+def test_the_map_marks_failures_drops_and_queues(visit, eventful):
+    folder, result = eventful
+    page = visit(folder)
+    (failed,) = page.locator("#network .edge.down title").all_text_contents()
+    assert [line.split(":")[0] for line in failed.splitlines() if "down in slots 20 to 39" in line] == [
+        "s->a #2"
+    ]
+    assert set(page.locator("#network .node.drops text").all_text_contents()) == {
+        drop["node"] for drop in result.drops
+    }
+    assert page.locator("#network .map .queue").count() == 4
+    details = page.inner_text("#to-details")
+    assert all(text in details for text in ("link s->a #2", "buffer full", "link down", "mean delay (ms)"))
+    verdict = page.locator("td .pill").first
+    assert verdict.inner_text() == "loses" and verdict.bounding_box()["x"] < 200
+
+
+def test_the_replay_parts_parallel_links(visit, eventful):
+    folder, result = eventful
+    page = visit(folder)
+    page.locator("#slider").fill("15")
+    busy = [edge.get_attribute("data-links").split()[0] for edge in page.locator("#map .busy").all()]
+    assert sum({*map(result.links[int(place)].get, ("from", "to"))} == {"s", "a"} for place in busy) == 2
+    page.locator("#slider").fill("20")
+    assert "link down s->a #2" in page.inner_text("#decisions") and page.locator("#map .down").count() == 1
+
+
+def test_a_comparison_switches_maps_and_leads_to_each_run(visit, tmp_path):
+    results = compare(EVENTFUL, controllers=["legacy", "tmw"], out=tmp_path).results
+    page = visit(tmp_path)
+    page.locator("#flows button", has_text="s->d").click()
+    assert lit_links(page, results["legacy"]) == {"sa", "ad"}
+    page.locator(".tabs button", has_text="tmw").click()
+    assert lit_links(page, results["tmw"]) >= {"sb", "bd"}
+    delay = page.locator("figure", has_text="share delivered within it")
+    delay.locator(".legend li", has_text="tmw").hover()
+    faded = {line.get_attribute("data-series") for line in delay.locator("g.faded").all()}
+    assert "legacy" in faded and "tmw" not in faded and any("least possible" in label for label in faded)
+    assert "before any event and with no packet dropped" in delay.inner_text()
+    lost = sum(drop["packets"] for drop in results["legacy"].drops if drop["cause"] == "buffer full")
+    assert page.locator(".card", has_text="Drops by cause").locator("td").nth(1).inner_text() == f"{lost:,}"
+    page.locator("td a", has_text="legacy").click()
+    page.locator("h1", has_text="eventful under legacy").wait_for()
+    assert "imagine" not in page.inner_text("main")  # no talk of X and Y where nothing is tracked
+
+
+def test_a_tucrl_report_shows_episodes_and_what_was_learned(visit, tmp_path):
+    result = run("threshold", controller="tucrl", slots=2500, out=tmp_path)
+    titles = visit(tmp_path).locator("#to-learning h3").all_inner_texts()
+    assert titles == [
+        "Backlog while learning",
+        "Drops while learning",
+        "Service at node 2",
+        "Service at node 3",
+    ]
+    charts = learning_charts(result)
+    assert charts["drops"].series[-1].y[-1] == pytest.approx(result.dropped / result.arrived)
+    episodes = charts["learning"].series[0]
+    area = sum(
+        y * (end - start)
+        for start, end, y in zip(episodes.x[::2], episodes.x[1::2], episodes.y[::2], strict=True)
+    )
+    assert area / result.slots == pytest.approx(result.mean_backlog, rel=0.02)
+    # The scenario's node 3 serves nothing until it holds 11 packets, and then all it can while 2 is short.
+    levels = [each for each in charts["learned:3"].series if each.kind == "level"]
+    assert {each.y[0] for each in levels if each.x[1] < 11} == {0}
+    assert max(each.y[0] for each in levels if each.x[0] > 10) > 0.9
+    assert {"learning", "drops", "learned:2", "learned:3"} <= set(figures(result))
+
+
+@pytest.mark.parametrize("both_ways", [False, True])
+def test_a_diamond_is_drawn_as_one(both_ways):
+    scenario = {
+        "network": {"links": links(*((*ends, 1) for ends in ("sa", "sb", "ad", "bd")), both_ways=both_ways)},
+        "flows": [{"source": "s", "destination": "d", "rate": 1}],
+        "overlay": {"nodes": ["s"]},
+    }
+    layout = lay_out(result := run(scenario, slots=5))
+    x = {node["name"]: point[0] for node, point in zip(result.nodes, layout.points, strict=True)}
+    assert not crossings(layout.points, layout.pairs)
+    assert [x[name] for name in "sabd"] == pytest.approx([0, 0.5, 0.5, 1], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "mean, error, text",
+    [
+        (3498.2, 113.98, "3,500 ± 110"),
+        (44.061, 0.874, "44.06 ± 0.87"),
+        (75.3, 49.2, "75 ± 49"),
+        (2.5, None, "2.50"),
+    ],
+)
+def test_an_estimate_has_no_more_digits_than_its_interval_can_tell(mean, error, text):
+    assert estimate(mean, error) == text

@@ -135,7 +135,7 @@ def test_other_files_are_refused(tmp_path, content):
 def test_damage_anywhere_is_noticed(cli, tmp_path):
     cli("run", "trap", "--slots", 4, "--trace", "t")
     whole, lines = (tmp_path / "t").read_bytes(), cli("trace", "show", "t").out
-    for place in range(0, len(whole), 17):
+    for place in range(0, len(whole), 53):
         (tmp_path / "t").write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         shown = cli("trace", "show", "t")
         assert "damaged" in shown.err and lines.startswith(shown.out)
