@@ -12,11 +12,12 @@ from emulator.cli import options, terminal
 from emulator.report.tables import Table
 from emulator.report.wording import DelayUnit, brief, count, route
 from emulator.traces.decoding import Record
+from emulator.traces.explain import weighs
 from emulator.traces.follow import follow_packet
 from emulator.traces.journeys import DELIVERED, IN_FLIGHT, QUEUED
 from emulator.traces.paths import find_paths
 from emulator.traces.selection import parse_slots
-from emulator.traces.wording import closed_links
+from emulator.traces.wording import ONE_LINK, closed_links
 
 File = Annotated[Path, Argument(metavar="FILE", help="A trace.")]
 
@@ -123,10 +124,8 @@ def follow(
         for decision in hop["decisions"]:
             terminal.say("    " + "; ".join(_grounds(decision, story["flow"], hop["link"])))
     terminal.say(*[""] * bool(story["hops"]), _outcome(story))
-    if story["one_link"] and any(each["candidates"] for hop in story["hops"] for each in hop["decisions"]):
-        terminal.say(
-            "A node sends on one link at a time, so weights count in proportion to a link's capacity."
-        )
+    if story["one_link"] and any(weighs(each) for hop in story["hops"] for each in hop["decisions"]):
+        terminal.say(ONE_LINK)
     if any(not hop["decisions"] for hop in story["hops"]):
         terminal.warn("some decisions were left out of the recording")
 

@@ -17,6 +17,7 @@ from emulator.traces.layout import KINDS
 from emulator.traces.reader import read_trace
 from emulator.traces.stats import count_records
 from emulator.traces.wording import (
+    ONE_LINK,
     closed_links,
     compact,
     describe,
@@ -148,6 +149,8 @@ def explain(
     terminal.say(" ".join(facts), "")
     for decision in story["decisions"]:
         _show_decision(decision)
+    if story["one_link"] and any(map(explanation.weighs, story["decisions"])):
+        terminal.say(ONE_LINK)
     terminal.say(f"Data that the trace shows leaving {node}: {describe_packets(story['sent'])}")
     for drop in story["dropped"]:
         terminal.say("Dropped: {packets:,} of {flow} ({cause})".format(**drop))

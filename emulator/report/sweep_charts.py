@@ -69,6 +69,9 @@ class SweepCharts:
             ),
         }
         if any(row["drop_fraction"] for row in self.points):
+            if any(row["least_delay"] for row in self.points):
+                caption = f"{ESTIMATE} The least possible delay is that with no packet dropped."
+                measures["delay"] = measures["delay"]._replace(caption=caption)
             axis = Axis("share of packets dropped", percent=True)
             measures["loss"] = _Measure(
                 "Loss", "drop_fraction", axis, "Drops of every cause, after the warm-up."

@@ -38,6 +38,7 @@ def explain(path: Path, node: str, slot: int, flow: str | None = None) -> dict[s
         "slot": slot,
         "controller": header["controller"],
         "runs": dict(zip(header["agents"], header.get("runs", ()), strict=False)).get(node),
+        "one_link": header["one_link"],
         "down_since": down_since,
         "decisions": decisions,
         "sent": [{"to": hop, "flow": name, "packets": packets} for (hop, name), packets in carried.items()],
@@ -79,6 +80,11 @@ def expand(decision: Record) -> Record:
     shown = {*_TABLES, *decision["reasons"].get("by_link", ())} if candidates else ()
     rest = {key: value for key, value in decision["reasons"].items() if key not in shown}
     return decision | {"candidates": candidates, "reasons": rest, "relied_on": relied_on}
+
+
+def weighs(decision: Record) -> bool:
+    """Whether an expanded decision chose among its candidates by their weights."""
+    return any("weight" in each for each in decision["candidates"])
 
 
 def _candidates(decision: Record) -> list[Record]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from emulator.traces.decoding import Record
 
+ONE_LINK = "A node sends on one link at a time, so weights count in proportion to a link's capacity."
 _CLOSED = {"links_down": "is down", "links_idle": "has no capacity in this slot"}
 
 
