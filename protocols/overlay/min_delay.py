@@ -50,14 +50,19 @@ class Meter:
         self.average, self.use, self.parts = [0.0] * ports, [0.0] * ports, [0.0] * ports
         self.counted = zeros(ports, classes)  # by port and class: the last reading of `sent`
         self.backlog, self.dropped, self.served = [0] * classes, [0] * classes, [0] * classes
-        self.held, self.service, self.holding = [0.0] * classes, [0.0] * classes, [0.0] * classes
+        self.held = [0.0] * classes  # the part of each class's backlog that the node is taken to hold back
+        self.service = [1.0] * classes  # packets sent per slot while some waited
+        self.holding = [0.0] * classes  # the price of being held
 
     def follow_capacities(self, view: ControlView) -> None:
         for port, capacity in enumerate(view.capacity):
             if self.varies[port]:
                 self.speed[port] += (capacity - self.speed[port]) / SERVICE_SLOTS
-            else:
-                self.speed[port] = capacity
+            elif capacity != self.speed[port]:  # the queues of before say nothing of the new capacity
+                self.speed[port], self.average[port] = capacity, 0.0
+                self.price[port] = self.transit[port]
+            if self.speed[port] < SLOWEST:
+                self.price[port] = NO_WAY
 
     def count_sent(self, view: ControlView, slots: int, history: list[list[float]]) -> None:
         """Adds what was sent since the last reading to `history` and `served`, and finds each link's use."""
@@ -75,20 +80,28 @@ class Meter:
     def queued(self, k: int, backlog: int, slots: int, split: list[float]) -> float:
         """Prices the part of a class's backlog that the node holds back, and gives the rest.
 
-        A node holds a class back if packets outstay a whole reading although none of their links was full.
+        A node holds a class back if packets outstay a whole reading although their links had room. A plain
+        forwarder never does, so once is proof: from then on the class is priced by its own rate of service.
         """
         served, before = self.served[k], self.backlog[k]
         self.served[k], self.backlog[k] = 0, backlog
         if before:
-            held = backlog > 0 and served < before
-            for port, use in enumerate(self.use):
-                if use > 0 if self.one_link else (use >= 1 and split[port] > 0):
-                    held = False
-            weight = slots / (slots + SERVICE_SLOTS)
-            self.held[k] += (held - self.held[k]) * weight
-            self.service[k] += (served / slots - self.service[k]) * weight
+            self.service[k] += (served / slots - self.service[k]) * slots / (slots + SERVICE_SLOTS)
+            if backlog and served < before and self.had_room(split):
+                self.held[k] = 1.0
+            else:
+                self.held[k] *= self.options.window / (slots + self.options.window)
         self.holding[k] = self.options.wait * self.held[k] * backlog / max(self.service[k], SLOWEST)
         return (1 - self.held[k]) * backlog
+
+    def had_room(self, split: list[float]) -> bool:
+        """Whether the node surely could have sent more of a class with this split."""
+        for port, use in enumerate(self.use):
+            if self.one_link and use and self.speed[port]:
+                return False
+            if split[port] and (use >= 1 or self.varies[port]):
+                return False
+        return True
 
     def lost(self, k: int, dropped: int, slots: int) -> float:
         """Packets lost since the last reading, as the backlog that would be as bad."""
@@ -114,7 +127,9 @@ class Meter:
                 work += self.left[port] / speed
                 fastest = max(fastest, speed)
         for port, speed in enumerate(self.speed):
-            wait = (work * fastest if self.one_link else self.left[port]) / speed if speed >= SLOWEST else 0.0
+            if speed < SLOWEST:
+                continue
+            wait = (work * fastest if self.one_link else self.left[port]) / speed
             self.average[port] += (wait - self.average[port]) * slots / (slots + options.window)
             self.price[port] = self.transit[port] + options.wait * wait + options.average * self.average[port]
 
@@ -244,7 +259,7 @@ class MinDelay(Controller):
         meter.reprice(slots)
 
     def learn(self, k: int) -> None:
-        """One imagined packet takes the cheapest least-weight link, so a way that is never used gets tried."""
+        """One imagined packet takes the cheapest least-weight link, so that an unused way gets tried."""
         history, costs, split = self.history[k], self.costs[k], self.split[k]
         seen, guess = 1.0, -1
         for port, packets in enumerate(history):
@@ -257,9 +272,8 @@ class MinDelay(Controller):
                 history[port] = packets / 2
 
     def add_up(self, view: ControlView) -> None:
-        meter = self.meter
         for port, head in enumerate(self.heads):
-            there, price = view.adverts[head], meter.price[port] if meter.speed[port] >= SLOWEST else NO_WAY
+            there, price = view.adverts[head], self.meter.price[port]
             for k, costs in enumerate(self.costs):
                 costs[port] = price + there[k] / UNIT
 
@@ -294,10 +308,11 @@ class MinDelay(Controller):
                 split[cheapest] += moved
 
     def explain(self) -> dict[str, Any]:
-        ports = range(len(self.heads))
-        tables = {"cost": self.costs, "split": self.split}
+        ports, prices = range(len(self.heads)), self.meter.price
+        beyond = [[cost - price for cost, price in zip(row, prices, strict=True)] for row in self.costs]
+        tables = {"neighbour_cost": beyond, "cost": self.costs, "split": self.split}
         by_link = {name: [[round(row[p], 4) for row in rows] for p in ports] for name, rows in tables.items()}
         by_flow = {"cost": [cost / UNIT for cost in self.advert]}
         if not self.controlled:
             by_flow["holding"] = [round(price, 4) for price in self.meter.holding]
-        return {"by_link": {"price": [round(p, 4) for p in self.meter.price]} | by_link, "by_flow": by_flow}
+        return {"by_link": {"price": [round(p, 4) for p in prices]} | by_link, "by_flow": by_flow}
