@@ -14,6 +14,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+from figures import row, table
 from measure import peak_megabytes
 
 from overlaylab import capacity, load_scenario, place
@@ -111,10 +112,6 @@ SECTIONS = {
 }
 
 
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:
         cells = SECTIONS[sys.argv[2]][1](*json.loads(sys.argv[3]))
@@ -122,9 +119,7 @@ if __name__ == "__main__":
         sys.exit()
     for section in sys.argv[1:] or SECTIONS:
         columns, _, cases = SECTIONS[section]
-        print()
-        row("Network", *columns, "MB")
-        print("|---|" + "--:|" * (len(columns) + 1))
+        table("Network", *columns, "MB")
         for case in cases:
             output = subprocess.check_output([sys.executable, __file__, "--one", section, json.dumps(case)])
             row(f"`{case[0]}`", *json.loads(output))

@@ -27,7 +27,7 @@ from topologies.errors import InputError, PluginError, unknown
 
 FORMAT = 1
 MAX_CASES = 10_000
-CONTROLLERS, LOAD, SLOTS = ("tmw", "tmw-plus"), 0.95, 30_000
+CONTROLLERS, LOAD, SLOTS = ("tmw", "tmw-plus", "min-delay"), 0.95, 30_000
 ENOUGH = 0.995  # of the arrivals, delivered
 _OWN_OPTION = {"load": "--load", "slots": "--slots", "overlay.controller": "--controllers"}
 
@@ -61,7 +61,7 @@ class _Suite(NamedTuple):
     seed: int
     buffer: float | None
     overrides: dict[str, Any]
-    engine: str
+    engines: dict[str, str]  # by label
 
 
 def benchmark(
@@ -81,8 +81,9 @@ def benchmark(
 
     `buffer` is in slots' worth of each case's fastest link. `workers=None` uses every core.
     """
-    suite = _Suite(controllers, load, slots, seed, buffer, dict(overrides or {}), engine)
+    suite = _Suite(controllers, load, slots, seed, buffer, dict(overrides or {}), {})
     _check(suite, cases, workers)
+    warnings = _choose_engines(suite, engine)
     outcomes = _run_all(suite, cases, workers, progress or (lambda done, total: None))
     runs = [row for rows, _ in outcomes for row in rows]
     names = dict.fromkeys(row["controller"] for row in runs)
@@ -95,7 +96,7 @@ def benchmark(
         settings=describe_settings(suite.overrides),
         summary=[_summary([row for row in runs if row["controller"] == name]) for name in names],
         runs=runs,
-        warnings=list(dict.fromkeys(note for _, notes in outcomes for note in notes)),
+        warnings=warnings + list(dict.fromkeys(note for _, notes in outcomes for note in notes)),
     )
 
 
@@ -112,12 +113,23 @@ def _check(suite: _Suite, cases: int, workers: int | None) -> None:
         raise InputError(f"the buffer must be above 0 and below 1,000,000 slots' worth, not {suite.buffer}")
     if workers is not None and workers < 1:
         raise InputError(f"there must be at least one worker, not {workers}")
-    if suite.engine not in ("auto", *ENGINES):
-        raise InputError(unknown("engine", suite.engine, ("auto", *ENGINES)))
     for key in suite.overrides.keys() & _OWN_OPTION:
         raise InputError(f"{key}: to set this, use {_OWN_OPTION[key]}")
-    for scenario in _scenarios(suite, 1, []).values():  # so that a mistake is found before the first run
-        _engine(suite, scenario)
+
+
+def _choose_engines(suite: _Suite, engine: str) -> list[str]:
+    """Fills `suite.engines` and gives notes. It loads the first case, so a mistake shows before any run."""
+    if engine not in ("auto", *ENGINES):
+        raise InputError(unknown("engine", engine, ("auto", *ENGINES)))
+    notes = []
+    for name, scenario in _scenarios(suite, 1, []).items():
+        if engine == "auto" and (reason := why_not_compiled(scenario)):
+            notes.append(f"{name} ran on the agents, since the compiled engine {reason}")
+            suite.engines[name] = "agents"
+        else:
+            suite.engines[name] = "compiled" if engine == "auto" else engine
+        check_engine(scenario, suite.engines[name])
+    return notes
 
 
 _tables = functools.lru_cache(maxsize=4 * CASES)(backbone_case)
@@ -133,14 +145,6 @@ def _scenarios(suite: _Suite, number: int, notes: list[str]) -> dict[str, Scenar
     if isinstance(suite.controllers, Mapping):
         return {name: load([each])[0].scenario for name, each in suite.controllers.items()}
     return {variant.labels["controller"]: variant.scenario for variant in load(suite.controllers)}
-
-
-def _engine(suite: _Suite, scenario: Scenario) -> str:
-    engine = (
-        suite.engine if suite.engine != "auto" else "agents" if why_not_compiled(scenario) else "compiled"
-    )
-    check_engine(scenario, engine)
-    return engine
 
 
 def _run_all(
@@ -183,12 +187,12 @@ def _run_case(suite: _Suite, number: int) -> tuple[list[Row], list[str]]:
     scenarios = _scenarios(suite, number, notes)
     load, floor = _load_and_floor(next(iter(scenarios.values())), suite.load, notes)
     for name, scenario in scenarios.items():
-        if suite.engine == "auto" and (reason := why_not_compiled(scenario)):
-            notes.append(f"{name} ran on the agents, since the compiled engine {reason}")
         try:
-            result = run(scenario, load=load, engine=_engine(suite, scenario))
+            result = run(scenario, load=load, engine=suite.engines[name])
         except PluginError as error:
             raise PluginError(f"case {number} ({scenario.name}): {error}") from error
+        if result.engine != suite.engines[name]:
+            notes.append(f"{name} could not be compiled for every case; see `engine` in each run")
         rows.append(
             {
                 "case": number,
