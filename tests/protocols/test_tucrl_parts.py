@@ -4,6 +4,7 @@ import math
 
 import pytest
 from reference import diamonds
+from reference.shapes import FORK, Server, Shape
 from support import advice, tucrl
 
 from overlaylab import InputError
@@ -29,6 +30,19 @@ def test_a_saved_model_of_a_series_spares_the_learning(tmp_path):
     first = tucrl(diamonds.series(4), 15_000, warmup=0, out=tmp_path)
     second = tucrl(diamonds.series(4), 4000, warmup=0, seed=2, model=str(tmp_path / "model.json"))
     assert second.dropped < first.dropped / 4
+
+
+@pytest.mark.slow
+def test_a_node_deep_in_the_underlay_is_not_fed_while_its_queue_is_beyond_the_table():
+    servers = {
+        "a": Server("c", [0.7, 0.1], {"a": 3}),
+        "b": Server("e", [0.4, 0.05], {"b": 3}),
+        "c": Server("d", [0.6, 0.1], {"c": 3}),
+        "e": Server("d", [0.1, 0.4], {"e": 2}),
+    }
+    result = tucrl(Shape(FORK, servers, 0.7).scenario(), 8000)
+    assert result.tucrl["parts"][0]["truncation"] < 30
+    assert result.drop_fraction <= 0.01
 
 
 def test_a_refusal_names_what_makes_the_problem_large():

@@ -58,10 +58,10 @@ class Shape(NamedTuple):
             yield [(_after(backlog, action + outcome), p) for outcome, p in joint(*served)]
 
     def optimum(self):
-        """With four queues, a truncation of 20 keeps the solver quick."""
+        """With four queues, a truncation of 18 keeps the solver quick."""
         queues = len(self.overlay) + len(self.servers)
         arrivals = {"bernoulli": bernoulli, "poisson": poisson}[self.arrivals](self.rate)
-        return optimal_backlog(queues, 30 if queues < 4 else 20, self.choices, {0: arrivals})
+        return optimal_backlog(queues, 30 if queues < 4 else 18, self.choices, {0: arrivals})
 
 
 def _after(backlog, transmissions):

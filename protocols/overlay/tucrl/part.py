@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from protocols.overlay.tucrl import TucrlOptions, sizing
@@ -27,7 +28,7 @@ class Place(NamedTuple):
     """Where a state is in the part's table. One that is beyond the table is cut down to fit."""
 
     number: int
-    barred: tuple[int, ...]  # the lanes into underlay nodes that hold more than the table then shows
+    barred: tuple[int, ...]  # the lanes that lead to underlay nodes that hold more than the table then shows
 
 
 class Part:
@@ -42,6 +43,9 @@ class Part:
         self.exits = [lane for lane, queue in enumerate(self.targets) if queue not in layout.queues]
         self.tolls = np.zeros(len(self.lanes))
         self._pending: Counter[tuple[Counts, Counts, Counts]] = Counter()
+        self._used: set[int] = set()  # the lanes on which packets have been seen
+        self._forwarding = nx.DiGraph()  # the underlay's links among those, as of the last plan
+        self._forwarding.add_nodes_from(layout.holders)
         self._largest = sizing.largest_table(layout, options.truncation, size_limit)
         self._use_table(sizing.first_table(layout, self._largest, self.alone))
         self._horizon, self._wide = FIRST_HORIZON, False
@@ -72,6 +76,7 @@ class Part:
         for (state, offered, sent), times in self._pending.items():
             for server in self.servers:
                 server.add(state, offered, sent, times)
+            self._used.update(lane for lane, packets in enumerate(sent) if packets)
         self._pending.clear()
 
     def locate(self, whole_state: Counts) -> Place:
@@ -92,7 +97,8 @@ class Part:
                 longest = np.argmax(lengths - floors)
                 lengths[longest] -= min((lengths[longest] - floors[longest] + 7) // 8, lengths.sum() - most)
         hidden = {self.layout.queues[queue][0] for queue in np.flatnonzero((lengths < state) & ~controlled)}
-        barred = tuple(lane for lane, (head, _) in enumerate(self.targets) if head in hidden)
+        feeding = hidden.union(*(nx.ancestors(self._forwarding, node) for node in hidden))
+        barred = tuple(lane for lane, (head, _) in enumerate(self.targets) if head in feeding)
         return Place(space.number(tuple(lengths.tolist())), barred)
 
     def offers(self, place: Place, surcharges: Array = None) -> Counts:
@@ -125,6 +131,7 @@ class Part:
 
     def plan(self, whole_state: Counts, slot: int, admitted_share: float) -> None:
         self.digest()
+        self._trace_forwarding()
         if self._novelty >= 1 and slot < 1.1 * self._planned_at:
             self.surprised_at = slot
         self._grow_table(slot)
@@ -145,6 +152,14 @@ class Part:
         self._expires = slot + 8 + slot // 2
         if self._move_horizon(cost):
             self._expires = min(self._expires, slot + 32 + slot // 8)
+
+    def _trace_forwarding(self) -> None:
+        network = self.layout.network
+        for link in (self.layout.lanes[lane][0] for lane in self._used):
+            hop = network.tails[link], network.heads[link]
+            if hop[0] not in self.layout.overlay and not self._forwarding.has_edge(*hop):
+                self._forwarding.add_edge(*hop)
+                self._places.clear()
 
     def _grow_table(self, slot: int) -> None:
         size = self.table.truncation
