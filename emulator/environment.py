@@ -86,7 +86,7 @@ class OverlayEnv(gymnasium.Env[Counts, Counts]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Counts, dict[str, Any]]:
-        """`seed` is the run's seed. Without one, the first episode has the scenario's, and others draw one."""
+        """`seed` is the run's seed. Without it, the first episode has the scenario's; others draw one."""
         if options:
             raise InputError("reset takes no options; give overrides to gymnasium.make")
         if seed is None and self._emulation is None:

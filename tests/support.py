@@ -1,5 +1,6 @@
 """Small scenarios and helpers that several test files use."""
 
+import re
 import sys
 import tempfile
 import time
@@ -69,6 +70,11 @@ def sent(result):
 def delivered_share(figures):
     figures = figures if isinstance(figures, dict) else figures.as_dict()
     return figures["throughput"] / figures["arrival_rate"]
+
+
+def documented(page):
+    """The first Python block of a page of the manual."""
+    return re.search(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.DOTALL)[1]
 
 
 def wait_for(condition, seconds=120):

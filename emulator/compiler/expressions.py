@@ -3,17 +3,16 @@
 import ast
 import builtins
 import inspect
-import math
 import types
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from emulator.compiler import Uncompilable
+from emulator.compiler.calls import Calls
 from emulator.compiler.kinds import name_number
-from protocols.contract import Offer
+from emulator.compiler.syntax import call, variable
 
 if TYPE_CHECKING:
     from emulator.compiler.translate import Translation
@@ -24,27 +23,9 @@ OPERATORS |= {
     ast.LShift: "_library.shift_left",
     ast.RShift: "_library.shift_right",
 }
-_AS_THEY_ARE = (abs, bool, divmod, enumerate, float, len, list, range, zip)
-_TO_INTEGER = (int, round, math.floor, math.ceil, math.trunc)
-_REAL = (math.exp, math.log, math.log2, math.log10, math.log1p, math.sqrt, math.tanh, math.pow, math.fabs)
-_TESTS = (math.isfinite, math.isinf, math.isnan)
-_NUMPY = """abs all any arange argmax argmin array asarray ceil clip copy count_nonzero cumsum exp flatnonzero
-floor full log max maximum mean min minimum ones searchsorted sort sqrt sum where zeros zeros_like"""
-_METHODS = """all any append argmax argmin astype clear copy count cumsum extend fill index insert items keys
-max mean min pop remove reverse sort sum values choice exponential integers normal poisson random uniform"""
 _UNSUPPORTED = {ast.Dict: "a new dict", ast.DictComp: "a new dict", ast.Set: "a set", ast.SetComp: "a set"}
 _UNSUPPORTED |= {ast.JoinedStr: "an f-string", ast.Lambda: "a lambda", ast.Starred: "unpacking with *"}
 _UNSUPPORTED |= {ast.NamedExpr: "`:=` other than at the start of an `if`"}
-
-
-def call(function: str, *arguments: Any) -> ast.expr:
-    """An argument that is no syntax tree is a constant."""
-    values = [each if isinstance(each, ast.expr) else ast.Constant(each) for each in arguments]
-    return ast.Call(ast.parse(function, mode="eval").body, values, [])
-
-
-def variable(name: str) -> ast.expr:
-    return ast.Name(name, ast.Load())
 
 
 class Expressions(ast.NodeTransformer):
@@ -60,6 +41,7 @@ class Expressions(ast.NodeTransformer):
         self.locals |= {
             n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
         }
+        self.nested = {n.name for n in ast.walk(tree) if isinstance(n, ast.FunctionDef) and n is not tree}
 
     def refusal(self, what: str) -> Uncompilable:
         return Uncompilable(f"{self.function.__code__.co_filename}, line {self.line}: it uses {what}")
@@ -75,7 +57,7 @@ class Expressions(ast.NodeTransformer):
             base := self.outside(node.value), types.ModuleType | type
         ):
             return self.translation.rely_on(partial(getattr, base, node.attr, None))
-        if not isinstance(node, ast.Name) or node.id in self.locals:
+        if not isinstance(node, ast.Name) or node.id in self.locals | self.nested:
             return None
         code = self.function.__code__
         if node.id in code.co_freevars:
@@ -185,79 +167,6 @@ class Expressions(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         if callee := self.callee(node):
             return self.invoke(callee, node, None)
-        function = self.outside(node.func)
-        if function is None and isinstance(node.func, ast.Attribute):
-            return self._method(node, node.func.value, node.func.attr)
-        keywords = {each.arg: each.value for each in node.keywords}
-        if function in (min, max, sorted) and len(node.args) == 1 and keywords.keys() <= {"key", "reverse"}:
-            pairs = self.visit(self._keyed(node.args[0], keywords.get("key")))
-            if function is sorted:
-                return call(
-                    "_library.in_order", pairs, self.visit(keywords.get("reverse", ast.Constant(False)))
-                )
-            return call("_library.least" if function is min else "_library.greatest", pairs)
-        if function is Offer and not keywords:
-            return ast.Tuple([self.visit(each) for each in node.args], ast.Load())
-        if build := self._built_in(function, node):
-            return build(*(self.visit(self._eager(each, function)) for each in node.args))
-        if (name := next((each for each in _NUMPY.split() if getattr(np, each) is function), None)) is None:
-            raise self.refusal(f"{ast.unparse(node.func)}()")
-        arguments = [call("_library.as_array", self.visit(each)) for each in node.args]
-        target = ast.parse(f"_np.{'copy' if name == 'array' and not keywords else name}", mode="eval").body
-        return ast.Call(target, arguments, [self.visit(each) for each in node.keywords])
-
-    def _built_in(self, function: Any, node: ast.Call) -> Callable[..., ast.expr] | None:
-        if any(function is not zip or each.arg != "strict" for each in node.keywords):
-            return None
-        name, count = getattr(function, "__name__", ""), len(node.args)
-        module = "_math" if getattr(math, name, None) is function else "_builtins"
-        if function in _AS_THEY_ARE + _TESTS or function in (min, max):
-            return lambda *values: call(f"{module}.{name}", *values)
-        if function in _TO_INTEGER and count == 1:
-            return lambda value: call(f"{module}.{name}", call("_library.within_64_bits", value))
-        if function in _REAL:
-            return lambda *values: call("_library.real", call(f"_math.{name}", *values))
-        if function is sum and count in (1, 2):
-            return lambda values, start=0: call("_library.total", values, start)
-        own = {"any": "_library.any_of", "all": "_library.all_of", "reversed": "_library.backwards"}
-        if function in (any, all, reversed, tuple) and count == 1:
-            return lambda values: call(own.get(name, "_builtins.list"), values)
-        return None
-
-    def _eager(self, node: ast.expr, function: Any) -> ast.expr:
-        if not isinstance(node, ast.GeneratorExp):
-            return node
-        stops_early = function in (any, all, zip, enumerate)
-        if stops_early and any(isinstance(each, ast.Call) for each in ast.walk(node.elt)):
-            raise self.refusal("a call in a generator expression that may stop early; write a loop")
-        return ast.ListComp(node.elt, node.generators)
-
-    def _keyed(self, values: ast.expr, key: ast.expr | None) -> ast.expr:
-        """[(key(item), item) for item in values]"""
-        name = key.args.args[0].arg if isinstance(key, ast.Lambda) and len(key.args.args) == 1 else "_item"
-        self.locals.add(name)
-        if isinstance(key, ast.Lambda):
-            score = key.body
-        elif isinstance(key, ast.Attribute) and key.attr == "__getitem__":
-            score = ast.Subscript(key.value, variable(name), ast.Load())
-        else:
-            score = ast.Call(key, [variable(name)], []) if key else variable(name)
-        loop = ast.comprehension(ast.Name(name, ast.Store()), self._eager(values, min), [], 0)
-        return ast.ListComp(ast.Tuple([score, variable(name)], ast.Load()), [loop])
-
-    def _method(self, node: ast.Call, receiver: ast.expr, method: str) -> ast.expr:
-        if method not in _METHODS.split():
-            raise self.refusal(f"{ast.unparse(node.func)}()")
-        owner, arguments = self.visit(receiver), [self.visit(self._eager(each, list)) for each in node.args]
-        if method in ("keys", "values", "items"):
-            keys, values = (ast.Attribute(owner, part, ast.Load()) for part in ("keys", "values"))
-            return {"keys": keys, "values": values, "items": call("_builtins.zip", keys, values)}[method]
-        if method in ("choice", "sort") and (node.keywords or len(arguments) != (method == "choice")):
-            raise self.refusal(f"{method}() with options")
-        if method == "choice":
-            return call("_library.choice", owner, arguments[0])
-        if method == "integers" and len(arguments) == 1:
-            arguments.insert(0, ast.Constant(0))
-        return ast.Call(
-            ast.Attribute(owner, method, ast.Load()), arguments, [self.visit(k) for k in node.keywords]
-        )
+        if isinstance(node.func, ast.Name) and node.func.id in self.nested and not node.keywords:
+            return ast.Call(node.func, [self.visit(each) for each in node.args], [])
+        return Calls(self, node).translated()

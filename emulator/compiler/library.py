@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numba.core import types
 from numba.extending import overload, overload_method, register_jitable
+from numba.np.random.random_methods import random_interval
 
 from emulator.compiler.checks import TOO_LARGE, add, get, is_whole, mul, refuse
 from emulator.compiler.kinds import tag
@@ -54,7 +55,9 @@ def total(values: Any, start: Any) -> Any:
 @_compiled
 def least(pairs: Any) -> Any:
     """The item of the first (key, item) with the least key."""
-    best = get(pairs, 0)
+    if not len(pairs):
+        raise ValueError("min() of nothing")
+    best = pairs[0]
     for pair in pairs:
         if pair[0] < best[0]:
             best = pair
@@ -63,7 +66,9 @@ def least(pairs: Any) -> Any:
 
 @_compiled
 def greatest(pairs: Any) -> Any:
-    best = get(pairs, 0)
+    if not len(pairs):
+        raise ValueError("max() of nothing")
+    best = pairs[0]
     for pair in pairs:
         if pair[0] > best[0]:
             best = pair
@@ -88,8 +93,80 @@ def backwards(values: Any) -> Any:
 
 
 @_compiled
+def least_or(pairs: Any, default: Any) -> Any:
+    return least(pairs) if len(pairs) else default
+
+
+@_compiled
+def greatest_or(pairs: Any, default: Any) -> Any:
+    return greatest(pairs) if len(pairs) else default
+
+
+@_compiled
+def first_or(values: Any, default: Any) -> Any:
+    return values[0] if len(values) else default
+
+
+@_by_type
+def population(values: Any) -> Any:
+    """NumPy's generators take a number n for the integers below it."""
+    return (lambda values: np.arange(values)) if is_whole(values) else lambda values: values
+
+
+@_compiled
 def choice(rng: Any, values: Any) -> Any:
     return get(values, rng.integers(0, len(values)))
+
+
+@_compiled
+def weighted_choice(rng: Any, values: Any, chances: Any) -> Any:
+    bounds = np.cumsum(chances) * 1.0
+    if (
+        len(chances) != len(values)
+        or not len(values)
+        or chances.min() < 0
+        or not abs(bounds[-1] - 1) < 1.5e-8
+    ):
+        raise ValueError("choice needs one probability for each value, and their sum must be 1")
+    return get(values, ((bounds / bounds[-1]) <= rng.random()).sum())
+
+
+@_compiled
+def permutation(rng: Any, values: Any) -> Any:
+    return values[shuffled_places(rng, len(values))]
+
+
+@_compiled
+def shuffled_places(rng: Any, count: int) -> Any:
+    """The swaps of NumPy's shuffle. numba's own takes many seconds to compile."""
+    places = np.arange(count)
+    for last in range(count - 1, 0, -1):
+        other = np.int64(random_interval(rng.bit_generator, np.uint64(last)))
+        places[last], places[other] = places[other], places[last]
+    return places
+
+
+@_compiled
+def shuffle(rng: Any, values: Any) -> None:
+    refill(values, [values[place] for place in shuffled_places(rng, len(values))])
+
+
+@_by_type
+def refill(values: Any, items: Any) -> Any:
+    """values[:] = items"""
+    if not (isinstance(values, types.List) or (isinstance(values, types.Array) and values.ndim == 1)):
+        raise refuse("it reorders a list that it keeps; assign sorted(...) of it, or shuffle a copy")
+
+    def in_place(values: Any, items: Any) -> None:
+        for place, item in enumerate(items):
+            values[place] = item
+
+    return in_place
+
+
+@_compiled
+def stable_order(values: Any) -> Any:
+    return np.array(in_order([(value, place) for place, value in enumerate(values)], False))
 
 
 @_compiled

@@ -3,23 +3,14 @@
 import ast
 from collections.abc import Iterator
 
-from emulator.compiler.expressions import OPERATORS, Expressions, call, variable
+from emulator.compiler.expressions import OPERATORS, Expressions
+from emulator.compiler.syntax import call, variable
 
 _IN_PLACE = {ast.Add: "_checks.iadd", ast.Sub: "_checks.isub", ast.Mult: "_checks.imul"}
-_WORDS = {ast.FunctionDef: "a nested function", ast.Delete: "del", ast.ImportFrom: "import"}
-_COPYING = (
-    "list",
-    "sorted",
-    "tuple",
-    "copy",
-    "array",
-    "zeros",
-    "ones",
-    "full",
-    "maximum",
-    "minimum",
-    "where",
-)
+_WORDS = {ast.FunctionDef: "a nested function that yields, or has defaults or decorators"}
+_WORDS |= {ast.Delete: "del", ast.ImportFrom: "import"}
+_COPYING = """array copy cumsum full full_like list maximum minimum ones ones_like permutation sorted
+tuple where zeros zeros_like"""
 Statements = Iterator[ast.stmt]
 
 
@@ -30,7 +21,7 @@ def _assign(name: str, value: ast.expr) -> ast.stmt:
 def _is_fresh(value: ast.expr) -> bool:
     """Whether an expression surely makes a new list or array, if it makes one at all."""
     if isinstance(value, ast.Call):
-        return getattr(value.func, "id", getattr(value.func, "attr", None)) in _COPYING
+        return getattr(value.func, "id", getattr(value.func, "attr", None)) in _COPYING.split()
     return isinstance(value, ast.List | ast.ListComp | ast.BinOp)
 
 
@@ -38,6 +29,12 @@ def _is_nothing(value: ast.expr | None) -> bool:
     if isinstance(value, ast.List | ast.Tuple):
         return not value.elts
     return value is None or (isinstance(value, ast.Constant) and value.value is None)
+
+
+def _is_plain(function: ast.FunctionDef) -> bool:
+    given = function.args
+    yields = any(isinstance(each, ast.Yield | ast.YieldFrom) for each in ast.walk(function))
+    return not any((yields, given.defaults, given.kwonlyargs, given.posonlyargs, given.vararg, given.kwarg))
 
 
 def _without_walrus(test: ast.expr) -> tuple[ast.expr, list[tuple[ast.expr, ast.expr]]]:
@@ -109,6 +106,12 @@ class Body:
             case ast.Return(value=value) if self.sink:
                 yield from self._give_all(value)
                 yield ast.Return(None)
+            case ast.FunctionDef(decorator_list=[]) if _is_plain(node):
+                inner_body = Body(self.expressions, None)
+                inner_body.roots, inner_body.temporaries = self.roots, 1000 * node.lineno
+                names = [ast.arg(each.arg) for each in node.args.args]
+                node.args.args, node.returns, node.body = names, None, inner_body.block(node.body)
+                yield node
             case ast.Assert(test=test):
                 failure = self._failure(f"AssertionError: {ast.unparse(test)}")
                 yield ast.If(ast.UnaryOp(ast.Not(), self.value(test)), [failure], [])

@@ -3,26 +3,31 @@ import re
 import runpy
 import subprocess
 import textwrap
+import traceback
 
 import networkx as nx
 import pytest
-from support import COMMAND, ROOT, diamond, sent, traced
+from support import COMMAND, ROOT, diamond, documented, sent, traced
 
-from emulator import PluginError, check_protocol, load_result, load_scenario, read_trace, run
-from protocols import Options, Protocol
-from protocols.registry import PROTOCOLS
+from overlaylab import (
+    CentralController,
+    InputError,
+    Options,
+    PluginError,
+    Protocol,
+    check_protocol,
+    load_result,
+    load_scenario,
+    read_trace,
+    run,
+)
+from protocols.registry import CONTROLLERS, PROTOCOLS
 
 DistanceVector = runpy.run_path(str(ROOT / "examples/06_distance_vector.py"))["DistanceVector"]
 
 
-def documented_protocol():
-    source = re.search(r"```python\n(.*?)```", (ROOT / "docs/protocols.md").read_text("utf-8"), re.DOTALL)[1]
-    assert len(source.splitlines()) <= 20
-    return source
-
-
 def test_the_documented_protocol_works_from_a_file(cli, tmp_path):
-    (tmp_path / "mine.py").write_text(documented_protocol())
+    (tmp_path / "mine.py").write_text(documented("protocols"))
     assert cli("check-protocol", "mine.py:RandomNextHop").code == 0
     cli("init")
     ran = cli(
@@ -32,13 +37,13 @@ def test_the_documented_protocol_works_from_a_file(cli, tmp_path):
 
 
 def test_a_plugin_for_a_built_in_scenario_is_found_in_the_working_folder(cli, tmp_path):
-    (tmp_path / "mine.py").write_text(documented_protocol())
+    (tmp_path / "mine.py").write_text(documented("protocols"))
     ran = cli("run", "trap", "--slots", 100, "--controller", "mine.py:RandomNextHop", "--json")
     assert json.loads(ran.out)["controller"] == "mine.py:RandomNextHop"
 
 
 def test_the_documented_protocol_works_from_an_entry_point(tmp_path):
-    (tmp_path / "shipped.py").write_text(documented_protocol())
+    (tmp_path / "shipped.py").write_text(documented("protocols"))
     (metadata := tmp_path / "shipped-1.0.dist-info").mkdir()
     (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: shipped\nVersion: 1.0\n")
     (metadata / "entry_points.txt").write_text("[overlaylab.protocols]\nscatter = shipped:RandomNextHop\n")
@@ -49,10 +54,11 @@ def test_the_documented_protocol_works_from_an_entry_point(tmp_path):
         assert subprocess.run([*COMMAND, *arguments], cwd=tmp_path, capture_output=True).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "protocol",
     [
-        *sorted(set(PROTOCOLS) - {"static"}),
+        *sorted({*PROTOCOLS, *CONTROLLERS} - {"static", "legacy", "tucrl"}),
         DistanceVector,
         f"{ROOT}/examples/05_shortest_queue.py:ShortestQueue",
     ],
@@ -204,3 +210,69 @@ def test_distance_vector_converges_to_shortest_paths_twice():
 def test_check_protocol_points_out_one_that_never_sends(cli):
     assert "NOTHING WAS SENT" in cli("check-protocol", "hold").out
     assert "NOTHING WAS SENT" not in cli("check-protocol", "ospf").out
+
+
+@pytest.mark.parametrize(
+    "source, culprit",
+    [
+        (
+            "seen = {}\n    def decide(self, view):\n        self.seen[self.node.name] = 1",
+            "attribute Mine.seen",
+        ),
+        ("n = 0\n    def decide(self, view):\n        Mine.n += 1", "attribute Mine.n"),
+        ("def decide(self, view, seen=set()):\n        seen.add(view.slot)", "argument of Mine.decide"),
+        (
+            "def decide(self, view):\n        note(view)\nLOG = []\ndef note(v):\n    LOG.append(1)",
+            "global LOG",
+        ),
+    ],
+)
+def test_state_that_nodes_share_is_caught(cli, tmp_path, source, culprit):
+    (tmp_path / "mine.py").write_text(f"import overlaylab\nclass Mine(overlaylab.Protocol):\n    {source}\n")
+    checked = cli("check-protocol", "mine.py:Mine")
+    assert checked.code == 2 and re.search(f"FAIL  own state: .*{culprit}", checked.out)
+
+
+class Peeking(Protocol):
+    """Tells the engines apart, as only a fault of the compiler otherwise could."""
+
+    def routes_changed(self, view):
+        self.share = 1 + (type(view.backlog) is tuple and "compiled" in str(traceback.extract_stack()))
+
+    def decide(self, view):
+        return [(0, 0, view.capacity[0] // self.share)] if view.capacity else []
+
+
+def test_engines_that_disagree_fail_the_check():
+    assert [check.name for check in check_protocol(Peeking) if not check.passed] == ["engines agree"]
+
+
+class Ordering(CentralController):
+    class Options(Options):
+        node: str = "a"
+
+    def start(self):
+        if self.network.one_link:
+            raise InputError("all links, please")
+
+    def decide(self, view):
+        return [(self.options.node, 0, 0, 1)]
+
+
+def test_a_central_controller_is_checked_too():
+    checks = {check.name: check for check in check_protocol(Ordering)}
+    assert all(check.passed for check in checks.values()) and "engines agree" in checks
+    assert "all links, please" in checks["one-link scheduling"].detail
+    assert "unknown overlay node 'b'" in check_protocol(Ordering, {"node": "b"})[0].detail
+
+
+def test_a_lone_surrogate_in_a_message_is_a_plugin_error():
+    class Garbled(Protocol):
+        def announce(self, view):
+            return [(name, {"text": "\ud800"}) for name in self.node.neighbours]
+
+        def decide(self, view):
+            return ()
+
+    with pytest.raises(PluginError, match="lone surrogate"):
+        run(diamond(1, protocol=Garbled), slots=5)

@@ -1,0 +1,194 @@
+"""Users' classes on the compiled engine: the agents' counts and faults, or a note that says why not."""
+
+import json
+import os
+import runpy
+import shutil
+import subprocess
+import textwrap
+
+import pytest
+from support import COMMAND, ROOT, check_engines_agree, check_same_counts, documented, one_link
+
+from overlaylab import Emulation, PluginError, Protocol, check_protocol, run
+
+STYLES = ROOT / "tests/protocols/styles.py"
+
+
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
+def write(folder, body, base="Protocol", more=""):
+    header = f"import random, overlaylab\nclass Mine(overlaylab.{base}):\n    def decide(self, view):\n"
+    (folder / "mine.py").write_text(header + textwrap.indent(body, " " * 8) + "\n" + more)
+    return f"{folder}/mine.py:Mine"
+
+
+@pytest.mark.parametrize(
+    "style", ["Counters", "Gossip", *slow("Arrays", "Sorting", "Draws", "Searches", "Logarithms", "Roots")]
+)
+def test_a_style_gives_the_agents_counts(style):
+    assert check_engines_agree("geant", controller=f"{STYLES}:{style}", slots=80, warmup=0).delivered
+
+
+def test_the_documented_protocol_gives_the_agents_counts(tmp_path):
+    (tmp_path / "mine.py").write_text(documented("protocols"))
+    changes = {"underlay.protocol": f"{tmp_path}/mine.py:RandomNextHop"}
+    check_engines_agree("geant", controller="legacy", slots=150, warmup=0, overrides=changes)
+
+
+@pytest.mark.parametrize(
+    "module, name, built_in", [("tmw", "Tmw", "tmw"), ("min_delay", "MinDelay", "min-delay")]
+)
+def test_a_copy_of_a_built_in_module_gives_its_counts(tmp_path, module, name, built_in):
+    shutil.copy(ROOT / f"protocols/overlay/{module}.py", tmp_path / "mine.py")
+    arguments = {"slots": 60, "warmup": 0}
+    copied = check_engines_agree("geant", controller=f"{tmp_path}/mine.py:{name}", **arguments)
+    check_same_counts(copied, run("geant", controller=built_in, engine="compiled", **arguments))
+
+
+@pytest.mark.parametrize(
+    "example", ["07_tmw_variant.py:ShortPaths", *slow("08_tunnel_backpressure.py:TunnelBackpressure")]
+)
+def test_an_example_controller_passes_every_check(example):
+    checks = {check.name: check for check in check_protocol(f"{ROOT}/examples/{example}")}
+    assert all(check.passed for check in checks.values())
+    assert checks["compiles"].detail == "yes" and "engines agree" in checks
+
+
+def test_attributes_come_back_from_compiled_code():
+    counters = runpy.run_path(str(STYLES))["Counters"]
+    emulations = [Emulation("geant", controller=counters, engine=each) for each in ("agents", "compiled")]
+    assert [each.step(30) for each in emulations] == [30, 30]
+    node = emulations[0].scenario.overview.overlay[0]
+    first, second = (each.protocol(node) for each in emulations)
+    assert (first.turn, first.sent) == (second.turn, second.sent) and any(first.sent)
+
+
+FAULTS = """\
+fault = self.options.fault if view.slot == 9 else 0
+own = [1, 2]
+if fault == 1: yield 0, 0, view.capacity[0] + 1
+if fault == 2: yield 5, 0, 1
+if fault == 3: yield 0, -1, 1
+if fault == 4: yield 0, 0, -fault
+if fault == 5: yield 0, 0, view.backlog[fault]
+if fault == 6: yield 0, 0, own[-fault]
+if fault == 7: self.table[0][fault] = 1
+if fault == 8: yield 0, 0, 1 // (fault - 8)
+if fault == 9: yield 0, 0, view.queues[self.node.links[0].target][0]
+if fault == 10: yield from [(0, 0, 1), (0, 0, 1)]
+if fault == 11: yield 0, 0, min([each for each in own if each > 5])
+if fault == 12: assert view.slot < 5
+yield 0, 0, 0 if fault else 1"""
+FAULTY = """\
+    class Options(overlaylab.Options):
+        fault: int
+    def watches(self):
+        return [self.node.name]
+    def start(self):
+        self.table = [[0], [0]]
+    def admit(self, view, k, packets):
+        return packets + (self.options.fault == 13 and view.slot == 9)
+"""
+
+
+@pytest.mark.parametrize("fault", range(1, 14))
+def test_a_fault_in_compiled_code_is_the_agents_fault(tmp_path, fault):
+    overlay = {
+        "nodes": ["a"],
+        "controller": write(tmp_path, FAULTS, "Controller", FAULTY),
+        "options": {"fault": fault},
+    }
+    errors = []
+    for engine in ("agents", "compiled"):
+        with pytest.raises(
+            PluginError, match=r"mine\.py, line \d+: Mine\.\w+ at node 'a' in slot 9"
+        ) as raised:
+            run(one_link(1, arrivals="constant") | {"overlay": overlay}, slots=20, engine=engine)
+        errors.append(raised.value)
+    assert errors[1].result.engine == "compiled" and (fault == 13 or f"line {5 + fault}:" in str(errors[1]))
+    check_same_counts(*(error.result for error in errors))
+    if fault in (1, 2, 3, 4, 10, 13):
+        assert len({str(error).partition("slot 9")[2] for error in errors}) == 1
+
+
+def test_an_integer_past_64_bits_stops_a_compiled_run(tmp_path):
+    spec = write(tmp_path, "self.power *= 3\nreturn []", more="    power = 1")
+    with pytest.raises(PluginError, match=r"line 4: .* in slot 39: an integer needs more than 64 bits"):
+        run(one_link(1), controller=spec, engine="compiled", overrides={"overlay.nodes": ["a"]})
+
+
+@pytest.mark.parametrize(
+    "line, reason",
+    [
+        ("self.seen = {view.slot: 1}", "a new dict"),
+        ("self.log.append(view.slot)", "keep their length"),
+        ("print(end='')", "print()"),
+        ("random.Random(1).random()", "random.Random()"),
+        ("self.log = 'text'", "another kind of value"),
+    ],
+)
+def test_what_cannot_compile_runs_on_the_agents_with_a_note(tmp_path, line, reason):
+    spec = write(tmp_path, f"yield 0, 0, 1\n{line}", more="    def start(self):\n        self.log = []")
+    result = run(
+        one_link(0.5), controller=spec, slots=50, engine="compiled", overrides={"overlay.nodes": ["a"]}
+    )
+    assert result.engine == "agents" and result.delivered
+    assert any("mine.py, line 5" in note and reason in note for note in result.warnings), result.warnings
+
+
+LIMIT = 1
+
+
+class Limited(Protocol):
+    def decide(self, view):
+        yield 0, 0, LIMIT
+
+
+def test_an_edited_constant_or_method_is_compiled_afresh(monkeypatch):
+    def throughput():
+        scenario = one_link(9, 9, arrivals="constant") | {"overlay": {"nodes": ["a"], "controller": Limited}}
+        return check_engines_agree(scenario, slots=10, warmup=1).throughput
+
+    assert throughput() == 1
+    monkeypatch.setitem(globals(), "LIMIT", 3)
+    assert throughput() == 3
+
+    def decide(self, view):
+        yield 0, 0, 2 * LIMIT
+
+    monkeypatch.setattr(Limited, "decide", decide)
+    assert throughput() == 6
+
+
+@pytest.mark.slow
+def test_a_stale_damaged_or_unwritable_cache_changes_no_count(tmp_path):
+    def delivered(limit, cache):
+        spec = write(tmp_path, "yield 0, 0, min(LIMIT, view.capacity[0])", more=f"LIMIT = {limit}")
+        arguments = [
+            "run",
+            "trap",
+            "--slots",
+            "50",
+            "--controller",
+            spec,
+            "--json",
+            "--set",
+            "overlay.nodes=[1]",
+        ]
+        env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "HOME": str(tmp_path / "mine.py")}
+        compiled, agents = (
+            json.loads(subprocess.check_output([*COMMAND, *arguments, "--engine", engine], env=env))
+            for engine in ("compiled", "agents")
+        )
+        assert compiled["engine"] == "compiled" and compiled["links"] == agents["links"]
+        return compiled["links"]
+
+    first = delivered(1, tmp_path / "cache")
+    assert delivered(2, tmp_path / "cache") != first
+    files = list(tmp_path.glob("cache/**/*.nb[ci]"))
+    assert [file.write_bytes(file.read_bytes()[:40]) for file in files]
+    assert delivered(1, tmp_path / "cache") == first
+    assert delivered(1, tmp_path / "mine.py" / "no folder can be made under a file") == first
