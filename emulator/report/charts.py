@@ -122,7 +122,7 @@ def _scale(axis: Axis, values: list[float], margin: float) -> Scale:
 
 def _log_ticks(low: float, high: float) -> list[float]:
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    for sizes in ((1, 2, 5), (1, 3), (1,)):
+    for sizes in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [tick for power in powers for size in sizes if low <= (tick := size * 10.0**power) <= high]
         if len(ticks) <= 7:
             break

@@ -50,8 +50,8 @@ def learning_charts(result: Result) -> Plots:
 
 
 def describe_learning(tucrl: Mapping[str, Any]) -> str:
-    text = f"TUCRL planned {count(tucrl['episodes'], 'time')}, for {count(tucrl['states'], 'state')}"
-    text += f" at truncation {tucrl['truncation']}."
+    text = f"TUCRL planned {count(tucrl['episodes'], 'time')}. At truncation {tucrl['truncation']}, "
+    text += f"the network has {count(tucrl['states'], 'state')}."
     if tucrl.get("approximate"):
         text += f" Planning was approximate, in {count(len(tucrl['parts']), 'part')}."
     if (nodes := sum(bool(node["cells"]) for node in tucrl.get("learned", ()))) > MOST_NODES:

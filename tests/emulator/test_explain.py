@@ -65,6 +65,19 @@ def test_a_variant_of_tmw_shows_its_own_weight_beside_tmws(cli, explain):
     assert "difference" in cli("trace", "follow", "t", "--flow", "s->d", "--slot", 10).out
 
 
+def test_min_delay_shows_its_prices_and_splits(cli, explain):
+    run(PARALLEL, controller="min-delay", trace="t")
+    text, story = explain("s", 15, "--flow", "s->d")
+    rows = story["decisions"][0]["candidates"]
+    assert {each["to"] for each in rows} == {"a", "a #2", "b"} and "price" in text and "split" in text
+    assert sum(each["split"] for each in rows) == pytest.approx(1, abs=0.001)
+    assert all(
+        each["cost"] == pytest.approx(each["price"] + each["neighbour_cost"], abs=0.001) for each in rows
+    )
+    assert "s tracks a" in explain("a", 15)[0]
+    assert "split" in cli("trace", "follow", "t", "--flow", "s->d", "--slot", 10).out
+
+
 class Tabled(Controller):
     def decide(self, view):
         yield 2, 0, view.capacity[2]
