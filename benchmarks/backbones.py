@@ -52,14 +52,14 @@ def heavy():
 def light():
     """Delay over the floor at load 0.3."""
     table("Controller", "Cases short", *RATIOS)
-    for each in benchmark(ALL, load=0.3, slots=6000).summary:
+    for each in benchmark(ALL, load=0.3, slots=2000).summary:
         row(f"`{each['controller']}`", each["short"], *ratios(each))
 
 
 def buffers():
     """Load 0.9, with buffers of five slots' worth of the fastest link."""
     table("Controller", "Cases short", "Median loss", "Worst loss", "Median delay over floor")
-    for each in benchmark(ALL, load=0.9, slots=10_000, buffer=5).summary:
+    for each in benchmark(ALL, load=0.9, slots=6000, buffer=5).summary:
         losses = (f"{each[key]:.3%}" for key in ("median_loss", "worst_loss"))
         row(f"`{each['controller']}`", each["short"], *losses, figure(each["median"]))
 
@@ -90,7 +90,7 @@ def polling():
     table("Controller", "`poll`", "Cases short", "Growing", *RATIOS, "Control bytes")
     for controller, polls in (("min-delay", (1, 5, 20, 100)), ("tmw-plus", (1, 20))):
         for poll in polls:
-            measured = benchmark(controller, load=0.9, slots=10_000, overrides={"overlay.poll": poll})
+            measured = benchmark(controller, load=0.9, slots=6000, overrides={"overlay.poll": poll})
             (summary,) = measured.summary
             cells = summary["short"], growing(measured.runs), *ratios(summary)
             row(f"`{controller}`", poll, *cells, control_bytes(controller, poll))
@@ -101,7 +101,7 @@ def lossy():
     table("`poll`", "Cases short", "Growing", "Least delivered", *RATIOS)
     for poll in (1, 20):
         faults = {"channel.loss": 0.2, "channel.delay": 3, "overlay.poll": poll}
-        measured = benchmark("min-delay", load=0.9, slots=4000, cases=10, overrides=faults)
+        measured = benchmark("min-delay", load=0.9, slots=3000, cases=10, overrides=faults)
         (summary,) = measured.summary
         row(
             poll,
