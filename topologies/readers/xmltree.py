@@ -128,7 +128,7 @@ def _scan(text: str) -> _Scan:
 def _is_deep(root: ElementTree.Element) -> bool:
     level = [root]
     for _ in range(MAX_NESTING):
-        level = list(itertools.chain.from_iterable(filter(len, level)))
+        level = list(itertools.chain.from_iterable([node for node in level if len(node)]))
     return bool(level)
 
 
