@@ -11,6 +11,10 @@ from topologies.paths import Rates, ecmp_loads, shortest_routes
 from topologies.topology import Pair, Topology
 
 MAX_FLOWS = 100_000
+TOO_MANY = (
+    f"the demands are more than the limit of {MAX_FLOWS:,}; "
+    "keep fewer with traffic.sources or traffic.destinations"
+)
 
 
 def synthetic(

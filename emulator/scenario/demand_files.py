@@ -10,7 +10,7 @@ from topologies.bitrates import unit_name
 from topologies.demands import by_place
 from topologies.errors import InputError, at, some, unknown
 from topologies.network import natural_key
-from topologies.readers import flat, read_topology
+from topologies.readers import flat, read_file
 from topologies.readers.sequence import files_in, read_sequence
 from topologies.readers.text import content_lines, read_text
 from topologies.topology import Topology, clean_name
@@ -51,7 +51,11 @@ def given_demands(
     elif not Path(source).suffix and not os.path.exists(folder / source):
         raise InputError(unknown("kind of demands", source, _KINDS))
     else:
-        matrix = named(read_topology(folder / source, encoding))
+        with at(folder / source):
+            matrix = read_file(
+                folder / source, encoding, table.sources is None and table.destinations is None
+            )
+        matrix = named(matrix)
     if not matrix.demands:
         hints = "; if it lists them, head their column 'demand'" * matrix.format.endswith("-edges")
         hints += "; add #SHEET to the name for another sheet" * matrix.format.startswith("xlsx")

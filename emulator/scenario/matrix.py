@@ -10,7 +10,7 @@ from emulator.scenario.demand_files import given_demands
 from emulator.scenario.network import BuiltNetwork
 from emulator.scenario.notes import unanswered
 from emulator.scenario.schema import TrafficSettings
-from topologies.demands import MAX_FLOWS, routable, saturating_scale, synthetic
+from topologies.demands import MAX_FLOWS, TOO_MANY, routable, saturating_scale, synthetic
 from topologies.errors import InputError, at, some
 from topologies.paths import Rates
 from topologies.topology import Matrices, Pair, check_sequence
@@ -77,16 +77,13 @@ def build_demands(
 def _chosen(
     given: dict[Pair, float], sources: set[str], destinations: set[str], mirror: bool
 ) -> dict[Pair, float]:
-    mirrored = (((target, source), rate) for (source, target), rate in given.items() if mirror)
+    mirrored = (((target, source), rate) for (source, target), rate in given.items())
     wanted: dict[Pair, float] = {}
-    for pair, rate in itertools.chain(mirrored, given.items()):
+    for pair, rate in itertools.chain(mirrored if mirror else (), given.items()):
         if rate and pair[0] in sources and pair[1] in destinations:
             wanted[pair] = rate
             if len(wanted) > MAX_FLOWS:
-                raise InputError(
-                    f"the demands are more than the limit of {MAX_FLOWS:,}; "
-                    "keep fewer with traffic.sources or traffic.destinations"
-                )
+                raise InputError(TOO_MANY)
     return wanted
 
 

@@ -25,7 +25,7 @@ from topologies.readers import is_file
 from topologies.topology import Topology
 from topologies.units import fitting_unit, needs_unit, quantise
 
-CONTROLLER = "tmw-plus"
+CONTROLLER = "min-delay"
 
 _LOAD = 0.9
 _MOST_DESTINATIONS, _MOST_SOURCES = 20, 200
@@ -54,7 +54,7 @@ rate = 30                     # more than the shortest path can carry
 
 [overlay]
 nodes = ["a"]
-controller = "tmw-plus"       # `overlaylab list` names the others
+controller = "min-delay"      # `overlaylab list` names the others
 
 [underlay]
 protocol = "ospf"

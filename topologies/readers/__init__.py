@@ -53,7 +53,8 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 @_without_garbage_collection()
-def read_file(path: Path, encoding: str | None = None) -> Topology:
+def read_file(path: Path, encoding: str | None = None, all_are_flows: bool = False) -> Topology:
+    """With `all_are_flows`, a matrix is refused as soon as it has more demands than a scenario may."""
     path, sheet = split_sheet(path)
     data = read_bytes(path)
     if data.startswith(ZIP_MARK):
@@ -62,7 +63,8 @@ def read_file(path: Path, encoding: str | None = None) -> Topology:
     if sheet is not None:
         raise InputError(f"{path.name} is no .xlsx workbook, so it has no sheet {sheet!r}")
     text, notes = decode(data, encoding)
-    topology = _detect(text)(text)
+    reader = _detect(text)
+    topology = tables.read(text, all_are_flows) if reader is tables.read else reader(text)
     topology.notes[:0] = notes
     return topology
 

@@ -4,6 +4,7 @@ import re
 
 from topologies.bitrates import ANY_CASE, UNIT, narrow
 from topologies.builder import note_one_way_demands
+from topologies.demands import MAX_FLOWS, TOO_MANY
 from topologies.errors import InputError, at, some, unknown
 from topologies.headings import understand
 from topologies.readers.sheet import Row, looks_numeric
@@ -75,6 +76,8 @@ def read(table: Table) -> Topology:
             builder.demand(source, source, rates.pop(own))
             others = (name for name in names if name != source)
             builder.demands([(name, source) if turned else (source, name) for name in others], rates)
+        if table.all_are_flows and len(builder.topology.demands) > MAX_FLOWS:
+            raise InputError(TOO_MANY)
     if waiting:
         last = rows[-1] if rows else heading
         raise InputError(f"line {last.line}: the matrix has a column but no row for {some(list(waiting))}")

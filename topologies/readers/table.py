@@ -28,6 +28,7 @@ class Table(NamedTuple):
     sheet: Sheet
     heading: Row
     rows: list[Row]
+    all_are_flows: bool = False  # every demand will become a flow, so too many can be refused at once
 
     def builder(self, format: str, stated: str, has_amounts: bool = True) -> TopologyBuilder:
         """A builder in the unit that the heading has `stated`, or else in the title's."""

@@ -14,19 +14,19 @@ from topologies.topology import Topology
 _LEAD_IN = re.compile(r"[#%/]+|#*(columns|fields|format):", re.IGNORECASE)
 
 
-def read(text: str) -> Topology:
+def read(text: str, all_are_flows: bool = False) -> Topology:
     check_table_size(text.count("\n"), max(map(text.count, ",;|\t")))
-    return read_sheet(Sheet.parse(text))
+    return read_sheet(Sheet.parse(text), all_are_flows)
 
 
-def read_sheet(sheet: Sheet) -> Topology:
+def read_sheet(sheet: Sheet, all_are_flows: bool = False) -> Topology:
     if not (found := find(sheet)):
         raise InputError(
             f"line {sheet.rows[0].line}: not a known topology format. A CSV list needs a heading row with "
             "'source' and 'target'; a CSV matrix needs node names across the top and down the side"
         )
     reader, table = found
-    return reader(table)
+    return reader(table._replace(all_are_flows=all_are_flows))
 
 
 def find(sheet: Sheet) -> tuple[Callable[[Table], Topology], Table] | None:
