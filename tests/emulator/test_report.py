@@ -9,6 +9,7 @@ from emulator import InputError, TraceFilter, compare, figures, load_scenario, r
 from emulator.report.layout import crossings, lay_out
 from emulator.report.learning_charts import learning_charts
 from emulator.report.style import render
+from emulator.report.tables import drop_table
 from emulator.report.wording import estimate
 from emulator.traces.paths import trace_paths
 
@@ -281,6 +282,17 @@ def test_a_tucrl_report_shows_episodes_and_what_was_learned(visit, tmp_path):
     assert {each.y[0] for each in levels if each.x[1] < 11} == {0}
     assert max(each.y[0] for each in levels if each.x[0] > 10) > 0.9
     assert {"learning", "drops", "learned:2", "learned:3"} <= set(figures(result))
+
+
+def test_a_sweeps_drops_are_added_up_over_its_flows(tmp_path):
+    twins = [{"name": name, "source": "s", "destination": "d", "rate": 9} for name in "xy"]
+    changes = {"flows": twins, "events": []}
+    swept = sweep(
+        EVENTFUL, out=tmp_path, overrides=changes, seeds=[1], engine="agents", workers=1, report=False
+    )
+    at_source = [drop["packets"] for drop in run(EVENTFUL, overrides=changes).drops if drop["node"] == "s"]
+    (row,) = (row for row in drop_table(swept, 10).rows if row[1] == "s")
+    assert len(at_source) == 2 and float(row[-1].replace(",", "")) == sum(at_source)
 
 
 @pytest.mark.parametrize("both_ways", [False, True])
