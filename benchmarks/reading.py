@@ -17,18 +17,15 @@ import numpy as np
 import overlaylab
 
 NODES = [str(number) for number in range(1, 13)]
+ROUNDS = 5
 PAIRS = list(itertools.permutations(NODES, 2))
 
 
-def seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The best of a few tries."""
-
-    def once() -> float:
-        start = time.process_time()
-        work()
-        return time.process_time() - start
-
-    return min(once() for _ in range(repeats))
+def seconds(work: Callable[[Path], object], path: Path, times: int = 1) -> float:
+    start = time.process_time()
+    for _ in range(times):
+        work(path)
+    return (time.process_time() - start) / times
 
 
 def write_folder(path: Path, rates: np.ndarray) -> None:
@@ -98,12 +95,13 @@ def compare(form: str, folder: Path) -> str:
     day, days = folder / f"{form} 1.txt", folder / f"{form} 10.txt"
     for path, count in ((day, 288), (days, 2880)):
         write(path, np.random.default_rng(1).lognormal(size=(count, len(PAIRS))))
-    files = sorted(day.iterdir()) if day.is_dir() else [day]
-    loading, plain = seconds(lambda: load(day)), seconds(lambda: parse(day))
-    reading = seconds(lambda: [overlaylab.read_topology(file) for file in files])
-    tenfold = seconds(lambda: load(days), 3)
-    ratios = " | ".join(f"{ratio:.1f}" for ratio in (loading / reading, loading / plain, tenfold / loading))
-    return f"| {form} | {loading:.3f} s | {ratios} |"
+    # Each round times equal amounts of work side by side, so that a busy machine slows them alike.
+    rounds = np.array(
+        [(seconds(load, day, 10), seconds(parse, day, 10), seconds(load, days)) for _ in range(ROUNDS)]
+    )
+    loading, plain, tenfold = rounds.T
+    ratios = (np.median(loading / plain), np.median(tenfold / loading))
+    return f"| {form} | {np.median(loading):.2f} s | {ratios[0]:.1f} | {ratios[1]:.1f} |"
 
 
 def refusal(folder: Path) -> float:
@@ -114,21 +112,18 @@ def refusal(folder: Path) -> float:
     ]
     (folder / "large.csv").write_text("\n".join([",".join(["", *names]), *rows]))
 
-    def refused() -> None:
+    def refused(path: Path) -> None:
         with contextlib.suppress(overlaylab.InputError):
-            load(folder / "large.csv", "ring:1000")
+            load(path, "ring:1000")
             raise AssertionError("a million demands were accepted")
 
-    return seconds(refused, 1)
+    return seconds(refused, folder / "large.csv")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(
-            "| 288 matrices of 132 pairs | Load | Over `read_topology` | Over a bare parse | Ten times "
-            "as many |"
-        )
-        print("|---|--:|--:|--:|--:|")
+        print("| Form | Load | Load over a bare parse | Ten times the matrices, over one load |")
+        print("|---|--:|--:|--:|")
         for name in FORMS:
             print(compare(name, Path(scratch)))
         print(f"\nA 1,000 × 1,000 matrix is refused in {refusal(Path(scratch)):.1f} s.")

@@ -198,6 +198,10 @@ def test_refusals(load, files, keys, message):
         load(files, "d", **keys)
 
 
+def test_numbered_demands_on_another_kind_of_topology_are_noted(load):
+    assert any("taken to mean a, b, c" in note for note in load({"d.demands": repetita(DAY[0])}).notes)
+
+
 def test_geant_day_just_fits_at_its_peak():
     scenario, found = load_scenario("geant-day"), capacity("geant-day")
     assert (scenario.traffic.sequence.rates.shape, scenario.notes) == ((24, 462), [])

@@ -10,7 +10,7 @@ from pathlib import Path
 from topologies.builder import note_one_way_demands
 from topologies.errors import EmptyInput, InputError, at, some
 from topologies.network import natural_key
-from topologies.readers import read_file
+from topologies.readers import read_file, without_garbage_collection
 from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
 
 _MOST_NOTES = 10
@@ -37,6 +37,7 @@ def files_in(source: Path) -> list[Path] | None:
     return [folder / name for name in sorted(names, key=natural_key)]
 
 
+@without_garbage_collection()
 def read_sequence(files: list[Path], encoding: str | None, named: Callable[[Topology], Topology]) -> Topology:
     """One topology without links. `named` gives a file's demands the network's names and their unit."""
     check_sequence(len(files))
