@@ -58,6 +58,8 @@ class Agent:
         assert world.tracer
         if down := world.ports_down(node):
             reasons = {**reasons, "links_down": down}
+        if idle := [port for port, room in enumerate(world.capacity[node]) if not room and port not in down]:
+            reasons = {**reasons, "links_idle": idle}
         world.tracer.decision(world.slot, node, self.number, backlog, offers, reasons, evidence)
 
 

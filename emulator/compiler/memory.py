@@ -42,6 +42,13 @@ class Name(types.Type):
         super().__init__("name")
 
 
+class Words(types.Type):
+    """An array of the engine's integers. Only the kernel sees one, and its indices are not checked."""
+
+    def __init__(self) -> None:
+        super().__init__("words")
+
+
 class Object(_OfKind):
     """An object or a table."""
 
@@ -67,9 +74,9 @@ class _Iterator(types.SimpleIteratorType):
         super().__init__(f"iter({sequence.name})", type_of(sequence.kind[1]))
 
 
-NAME = Name()
+NAME, WORDS = Name(), Words()
 _SIMPLE = {"int": types.int64, "cell": types.int64, "float": types.float64, "bool": types.boolean}
-_SIMPLE |= {"name": NAME, "rng": _GENERATOR, "pointer": _POINTER}
+_SIMPLE |= {"name": NAME, "rng": _GENERATOR, "pointer": WORDS}
 
 
 def type_of(kind: Kind) -> Any:
@@ -90,6 +97,7 @@ def _model(numba_type: type, base: Any, description: Callable[[Any], Any]) -> No
 
 
 _model(Name, models.PrimitiveModel, lambda _: WORD)
+_model(Words, models.PrimitiveModel, lambda _: ADDRESS)
 _model(Object, models.PrimitiveModel, lambda _: ADDRESS)
 _model(Sequence, models.StructModel, lambda _: [("start", _POINTER), ("length", types.int64)])
 _model(
@@ -229,6 +237,20 @@ def _teach(function: Any, takes: tuple[type, ...], gives: Any, build: Callable[.
 
 
 _teach(len, (Sequence,), types.int64, lambda builder, value: builder.extract_value(value, 1))
+_teach(
+    operator.getitem,
+    (Words, types.Integer),
+    types.int64,
+    lambda builder, start, index: read_word(builder, builder.gep(start, [index], True), 0, "item"),
+)
+_teach(
+    operator.setitem,
+    (Words, types.Integer, types.Integer),
+    types.none,
+    lambda builder, start, index, value: write_word(
+        builder, value, builder.gep(start, [index], True), 0, "item"
+    ),
+)
 for _function, _test in ((bool, "!="), (operator.truth, "!="), (operator.not_, "==")):
     _teach(
         _function,

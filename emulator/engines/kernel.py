@@ -11,7 +11,7 @@ from numba import int64, njit
 from numba.core import callconv, types
 from numba.extending import intrinsic
 
-from emulator.compiler.memory import ADDRESS, WORD, Object, object_at
+from emulator.compiler.memory import ADDRESS, WORD, WORDS, Object, object_at
 from emulator.compiler.programs import ARGUMENTS, own_digest
 from emulator.compiler.stores import END, FREE, ROW_WORDS, ROWS, SITE
 from emulator.compiler.translate import ADMIT, ANNOUNCE, DECIDE, PREPARE, RECEIVE, SETTLE, TOTALS
@@ -23,14 +23,15 @@ FULL, REFUSED = range(2)  # the causes of drops, in `drops`
 # The words of `fault`, which describes the first one. An infeasible offer follows them.
 WHAT, ACTOR, HOOK, WHERE, DETAIL, LIMIT, OFFER = range(7)
 
-_SIZES = """nodes classes links actors one_link first_late varying_links delayed_links poll
+_SIZES = """nodes classes links flows actors one_link first_late varying_links delayed_links poll
 watching announcing transferring buffered advert_length"""
 _ARRAYS = (
     "control output fault clock counted",
     "entries states views hooks actor_nodes advert_fields",  # by actor
-    "order link_starts flow_starts peer_starts order_starts buffers departed",  # by node
+    "order link_starts peer_starts order_starts buffers departed",  # by node
     "heads capacity shown_capacity room drawn varying latency flight_starts delayed",  # by link
-    "flow_numbers flow_classes peer_names peer_nodes peer_reached orders",  # from the starts above
+    "flow_nodes flow_classes",  # by flow
+    "peer_names peer_nodes peer_reached orders",  # from the starts above
     "destinations delivered exit_offsets",  # by class
     "backlog incoming opening arrived dropped drops transferred received adverts",  # by node and class
     "read_backlog read_arrived read_dropped",  # the same, as of the last reading
@@ -75,7 +76,7 @@ def _raise_again(typing: Any, raised: Any) -> Any:
 
 @intrinsic
 def _words_at(typing: Any, address: Any) -> Any:
-    return types.CPointer(int64)(int64), lambda _, builder, __, values: builder.inttoptr(values[0], ADDRESS)
+    return WORDS(int64), lambda _, builder, __, values: builder.inttoptr(values[0], ADDRESS)
 
 
 @intrinsic
@@ -229,10 +230,10 @@ def _exchange(t: Any) -> None:
 
 
 @_inlined
-def _arrive(t: Any, node: int, arrivals: Any, stride: int, offset: int) -> None:
+def _arrive(t: Any, arrivals: Any, stride: int, offset: int) -> None:
     """`arrivals` has a column for this slot. New packets are told apart from those that links bring."""
-    for place in range(t.flow_starts[node], t.flow_starts[node + 1]):
-        k, packets = t.flow_classes[place], arrivals[t.flow_numbers[place] * stride]
+    for flow in range(t.flows):
+        node, k, packets = t.flow_nodes[flow], t.flow_classes[flow], arrivals[flow * stride]
         if packets and t.hooks[node] >> ADMIT & 1:
             admitted = _call(t, node, int64(ADMIT), k, packets)
             if 0 <= admitted <= packets:
@@ -279,14 +280,17 @@ def _trim(t: Any, offset: int) -> None:
 
 
 @_inlined
-def _run_slot(t: Any, slot: int, offset: int, arrivals: Any, capacities: Any, stride: int) -> None:
+def _run_slot(
+    t: Any, slot: int, first: bool, offset: int, arrivals: Any, capacities: Any, stride: int
+) -> None:
     nodes, classes = t.nodes, t.classes
     t.clock[0] = slot
     for row in range(t.varying_links):
         if t.drawn[t.varying[row]]:
             t.capacity[t.varying[row]] = capacities[row * stride]
     _exchange(t)
-    _copy(t.shown_capacity, t.capacity, int64(0), t.links)  # a controller learns of it only now
+    if first or t.varying_links:  # a controller learns of a change only now
+        _copy(t.shown_capacity, t.capacity, int64(0), t.links)
     if t.delayed_links:
         _land_flights(t, slot, offset)
     for place in range(nodes - t.actors, nodes):  # the copies that track come first
@@ -304,8 +308,7 @@ def _run_slot(t: Any, slot: int, offset: int, arrivals: Any, capacities: Any, st
         else:
             for row in range(0, end_row * ROW_WORDS, ROW_WORDS):
                 t.imagined[(t.link_starts[node] + offers[row]) * classes + offers[row + 1]] += offers[row + 2]
-    for node in range(nodes):
-        _arrive(t, node, arrivals, stride, offset)
+    _arrive(t, arrivals, stride, offset)
     if t.actors > nodes and (t.poll == 1 or (slot + 1) % t.poll == 0):
         _take_readings(t, slot)
     _receive(t, int64(0), nodes * classes)
@@ -341,6 +344,7 @@ def _compile(digest: str) -> Any:
             _run_slot(
                 t,
                 slot,
+                index == 0,
                 slot - sampled_at,
                 _words_at(arrivals + 8 * index),
                 _words_at(capacities + 8 * index),

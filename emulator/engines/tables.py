@@ -31,9 +31,6 @@ def lay_out(scenario: Scenario) -> SimpleNamespace:
     network, traffic = scenario.network, scenario.traffic
     nodes, links, classes = len(network.nodes), len(network.links), len(traffic.classes)
     late = [name in scenario.overview.cut_through for name in network.nodes]
-    flows: list[list[int]] = [[] for _ in range(nodes)]
-    for number, flow in enumerate(traffic.flows):
-        flows[network.node(flow.source)].append(number)
     latency = integers(link.latency for link in network.links)
     if (cells := int(latency.sum()) * classes) > MOST_IN_FLIGHT:
         raise InputError(
@@ -63,8 +60,8 @@ def lay_out(scenario: Scenario) -> SimpleNamespace:
     t.varying, t.delayed = integers(varying_links(scenario)), np.flatnonzero(latency)
     t.varying_links, t.delayed_links = len(t.varying), len(t.delayed)
     t.latency, t.flight_starts = latency, np.cumsum(latency) - latency
-    t.flow_starts, t.flow_numbers = starts(flows), integers(itertools.chain(*flows))
-    t.flow_classes = integers(traffic.class_of)[t.flow_numbers]
+    t.flows, t.flow_classes = len(traffic.flows), integers(traffic.class_of)
+    t.flow_nodes = integers(network.node(flow.source) for flow in traffic.flows)
     t.destinations = integers(network.node(each.destination) for each in traffic.classes)
     t.buffers, t.buffered = integers(most or 0 for most in network.buffers), any(network.buffers)
     t.poll = scenario.settings.overlay.poll
