@@ -1,22 +1,11 @@
 """Prints the tables in docs/findings.md. Name some sections to run only those."""
 
-import random
 import sys
 
-from emulator import capacity, load_scenario, run
+from overlaylab import capacity, run
 
-NETWORKS = (
-    "abilene",
-    "atlanta",
-    "cost266",
-    "france",
-    "geant",
-    "germany50",
-    "janos-us",
-    "nobel-eu",
-    "nobel-us",
-    "polska",
-)
+CONTROLLERS = ("legacy", "maxweight", "maxweight-biased", "tmw", "tmw-plus", "min-delay")
+DAY = 4800  # slots, in `geant-day`
 
 
 def table(*columns):
@@ -48,7 +37,7 @@ def geant():
         "`1->4` on `trap`",
         "`1->4` on `two-flows`",
     )
-    for name in ("legacy", "maxweight", "maxweight-biased", "tmw", "tmw-plus"):
+    for name in CONTROLLERS:
         light, heavy = (second_half("geant", 40_000, controller=name, load=load) for load in (0.3, 0.95))
         flows = [
             second_half(other, 200_000, controller=name).flows["1->4"] for other in ("trap", "two-flows")
@@ -57,43 +46,36 @@ def geant():
         row(f"`{name}`", delivered(heavy), delay(light), delay(heavy), *shares)
 
 
-def real_networks():
-    table(
-        "Network",
-        "Underlay",
-        "Overlay over legacy capacity",
-        "`tmw` delivers",
-        "Delay",
-        "`tmw-plus` delivers",
-        "Delay",
-    )
-    for name in NETWORKS:
-        for protocol in ("ospf", "ecmp"):
-            network = {"topology": f"topohub:sndlib/{name}", "capacity": 20, "queues": "per-destination"}
-            tables = {
-                "network": network,
-                "traffic": {"demands": "topology"},
-                "underlay": {"protocol": protocol},
-            }
-            nodes = sorted(load_scenario(tables).nodes)
-            tables["overlay"] = {"nodes": random.Random(1).sample(nodes, round(0.3 * len(nodes)))}
-            bounds = capacity(tables)
-            runs = [
-                second_half(tables, 100_000, controller=c, load=0.95 * bounds.overlay)
-                for c in ("tmw", "tmw-plus")
-            ]
-            cells = (
-                cell
-                for each in runs
-                for cell in (delivered(each), f"{each.mean_delay:.1f}" + "†" * each.growing)
-            )
-            row(name, protocol, f"{bounds.overlay / bounds.legacy:.2f}", *cells)
+def buffers():
+    sizes = (100, 200, 500, 2000, 10_000)
+    table("Lost, with buffers of", *(f"{size:,}" for size in sizes))
+    for name in CONTROLLERS:
+        runs = (
+            second_half("geant-day", 8 * DAY, controller=name, overrides={"network.buffer": n}) for n in sizes
+        )
+        row(f"`{name}`", *(f"{each.drop_fraction:.2%}" for each in runs))
+
+
+def latency():
+    """The peak hour's matrix throughout, and no buffers, so that no controller gains by dropping."""
+    loads = (0.3, 0.6, 0.8, 0.95)
+    steady = {"network.buffer": None, "traffic.profile": None, "traffic.slots_per_matrix": None}
+    table("Delay in ms, at load", *map(str, loads))
+    floors = (capacity("geant-day", overrides=steady | {"load": load}).least_delay for load in loads)
+    row("The least possible", *(f"{slots:.1f}" for slots in floors))
+    changes = steady | {"channel.delay": "path"}
+    for name in CONTROLLERS:
+        runs = (
+            second_half("geant-day", 12_000, "agents", controller=name, load=load, overrides=changes)
+            for load in loads
+        )
+        row(f"`{name}`", *(f"{each.mean_delay_ms:,.1f}" + "†" * bool(each.growing) for each in runs))
 
 
 def bad_channels():
     table("Controller", "Loss", "Delay (slots)", "`1->4` delivered", "Its mean delay")
     for name, loss, lag in (
-        (name, *faults) for name in ("tmw", "tmw-plus") for faults in ((0, 0), (0.2, 3), (0.5, 10))
+        (name, *faults) for name in CONTROLLERS[3:] for faults in ((0, 0), (0.2, 3), (0.5, 10))
     ):
         channel = {"channel": {"loss": loss, "delay": lag}}
         flow = second_half(
@@ -108,22 +90,7 @@ def bad_channels():
         )
 
 
-def tucrl():
-    table("Variant", "Truncation", "Dropped, whole run", "Throughput", "Mean backlog", "Episodes")
-    variants = [("default", {"truncation": truncation}) for truncation in (5, 20, 30)]
-    variants.append(("paper", {"truncation": 20, "variant": "paper"}))
-    variants += [
-        (f"paper, C = {c}", {"truncation": 20, "variant": "paper", "confidence": c}) for c in (1, 0.01)
-    ]
-    for name, options in variants:
-        each = second_half(
-            "threshold", 200_000, "agents", controller="tucrl", overrides={"overlay.options": options}
-        )
-        figures = f"{each.dropped / each.arrived:.2%}", f"{each.throughput:.3f}", f"{each.mean_backlog:.2f}"
-        row(name, options["truncation"], *figures, f"{each.tucrl['episodes']:,}")
-
-
 if __name__ == "__main__":
-    for section in (geant, real_networks, bad_channels, tucrl):
+    for section in (geant, buffers, latency, bad_channels):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

@@ -1,6 +1,7 @@
 """Single measurements. Each runs in a process of its own, so that its peak memory is its own."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -8,16 +9,16 @@ import tempfile
 import time
 from pathlib import Path
 
-from emulator import capacity, load_scenario, run
+from emulator import load_scenario, run  # the first release, which is measured too, has no overlaylab
 
 
-def in_process(function, **arguments):
-    output = subprocess.check_output([sys.executable, __file__, function.__name__, json.dumps(arguments)])
-    return json.loads(output)
+def in_process(function, env=None, **arguments):
+    command = [sys.executable, __file__, function.__name__, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command, env=os.environ | (env or {})))
 
 
-def emulation(scenario, slots, engine="agents", trace=None):
-    scenario = load_scenario(scenario, {"slots": slots})
+def emulation(scenario, slots, engine="agents", trace=None, changes=None):
+    scenario = load_scenario(scenario, {"slots": slots, "warmup": 0, **(changes or {})})
     run(scenario, slots=1, engine=engine)  # compiles, or loads the cache
     with tempfile.TemporaryDirectory() as folder:
         marks = []
@@ -27,34 +28,35 @@ def emulation(scenario, slots, engine="agents", trace=None):
 
         # Timed from the first progress report to the last, which leaves out setting up.
         result = run(scenario, engine=engine, trace=trace and Path(folder, trace), progress=mark)
+    assert result.engine == engine, result.warnings
     (first, start), (last, end) = marks
     rate = (last - first) / (end - start)
     hops = sum(link["sent"] for link in result.links) / slots
     return {"slots": rate, "hops": rate * hops, "links": len(result.links)}
 
 
-def tucrl(slots):
-    from protocols.overlay.tucrl.learner import Learner
-
-    run("threshold", controller="tucrl", slots=10)
-    plan, planning = Learner._plan, []
-
-    def timed(*arguments):
-        start = time.process_time()
-        plan(*arguments)
-        planning.append(time.process_time() - start)
-
-    Learner._plan = timed
+def first_run(scenario):
     start = time.process_time()
-    run("threshold", controller="tucrl", slots=slots)
-    return {"planning": sum(planning), "rest": time.process_time() - start - sum(planning)}
-
-
-def bounds(scenario):
-    capacity("trap")
-    start = time.process_time()
-    capacity(scenario)
+    run(scenario, slots=1, engine="compiled")
     return {"seconds": time.process_time() - start}
+
+
+def environment(scenario, steps, engine):
+    """Each overlay node sends the class that it holds most of, on its first link."""
+    import gymnasium
+    import numpy as np
+
+    env = gymnasium.make("overlaylab.gym:Overlay-v0", scenario=scenario, engine=engine)
+    links, nodes = env.unwrapped.links, env.unwrapped.nodes
+    tails, rows = np.unique([nodes.index(link.source) for link in links], return_index=True)
+    env.reset()
+    queues, *_ = env.step(np.zeros(env.action_space.shape, np.int64))  # compiles, or loads the cache
+    start = time.process_time()
+    for _ in range(steps):
+        action = np.zeros(env.action_space.shape, np.int64)
+        action[rows, queues[tails].argmax(axis=1)] = env.action_space.high[rows, 0]
+        queues, *_ = env.step(action)
+    return {"slots": steps / (time.process_time() - start)}
 
 
 def peak_megabytes():

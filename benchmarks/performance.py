@@ -2,6 +2,8 @@
 
 import os
 import platform
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,16 +14,18 @@ from pathlib import Path
 import measure
 from interpreters import find_python
 
-from emulator import load_scenario, sweep
+from overlaylab import load_scenario, sweep
 
 HERE = Path(__file__).parent
 ROUNDS = 3
+RELEASE = "4b9eb57"  # version 0.1.0, whose compiled engine knew each algorithm by name
+SLOTS = {"two-flows": 20_000, "geant": 2000}  # on the agents; compiled runs are 200 times as long
 PEERS = {"ns.py 0.4.5": ("ns", "3.13", "ns.py==0.4.5"), "Ciw 3.2.7": ("ciw", "3.11", "ciw==3.2.7")}
 
 
-def emulation(scenario, slots, engine="agents", trace=None):
+def emulation(scenario, slots, engine="agents", **more):
     return partial(
-        measure.in_process, measure.emulation, scenario=scenario, slots=slots, engine=engine, trace=trace
+        measure.in_process, measure.emulation, scenario=scenario, slots=slots, engine=engine, **more
     )
 
 
@@ -31,11 +35,91 @@ def best(*measurements, key="slots"):
     return [max(column, key=lambda each: each[key]) for column in zip(*rounds, strict=True)]
 
 
+def speeds(what, target, first, second):
+    first, second = (each["slots"] for each in best(first, second))
+    return what, first / second, target, f"{first:,.0f} against {second:,.0f} slots/s"
+
+
+def timed(name, engine, **more):
+    return emulation(name, SLOTS[name] * (200 if engine == "compiled" else 1), engine, **more)
+
+
 def engines():
-    for name, slots, target in (("two-flows", 20_000, 100), ("geant", 2000, 30)):
-        agents, compiled = best(emulation(name, slots), emulation(name, 200 * slots, "compiled"))
-        detail = f"{compiled['slots']:,.0f} against {agents['slots']:,.0f} slots/s"
-        yield f"Compiled against agents, `{name}`", compiled["slots"] / agents["slots"], f"≥ {target}", detail
+    for name, target in (("two-flows", "≥ 100"), ("geant", "≥ 30")):
+        yield speeds(
+            f"Compiled against agents, `{name}`", target, timed(name, "compiled"), timed(name, "agents")
+        )
+
+
+def release():
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        yield "Against version 0.1.0", None, "", "skipped: needs the git history"
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        old = {"PYTHONPATH": folder}
+        for engine, target in (("agents", "≥ 0.9"), ("compiled", "≥ 0.8")):
+            for name in SLOTS:
+                what = f"Against version 0.1.0, {engine}, `{name}`"
+                yield speeds(what, target, timed(name, engine), timed(name, engine, env=old))
+        now, then = (
+            measure.in_process(
+                measure.first_run, env | {"NUMBA_CACHE_DIR": f"{folder}/cache"}, scenario="geant"
+            )["seconds"]
+            for env in ({}, old)
+        )
+        yield (
+            "Against version 0.1.0, time to compile `geant`",
+            now / then,
+            "≤ 1",
+            f"{now:.1f} against {then:.1f} s",
+        )
+
+
+def plugins():
+    with tempfile.TemporaryDirectory() as folder:
+        manual = (HERE.parent / "docs/protocols.md").read_text("utf-8")
+        Path(folder, "mine.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], "utf-8")
+        for what, spec in (
+            ("the manual's `RandomNextHop`", f"{folder}/mine.py:RandomNextHop"),
+            ("a protocol with lists of counters", f"{HERE.parent}/tests/protocols/styles.py:Counters"),
+        ):
+            changes = {"overlay.controller": "legacy", "underlay.protocol": spec}
+            both = (timed("geant", engine, changes=changes) for engine in ("compiled", "agents"))
+            yield speeds(f"Compiled against agents, {what}", "≥ 20", *both)
+        copy = shutil.copy(HERE.parent / "protocols/overlay/tmw.py", folder)
+        copied = timed("geant", "compiled", changes={"overlay.controller": f"{copy}:Tmw"})
+        yield speeds(
+            "A user's copy of `tmw` against the built-in", "≥ 0.9", copied, timed("geant", "compiled")
+        )
+
+
+def features():
+    """`geant-day` has buffers, latency and a sequence of matrices. Here it gains events too."""
+    link = {"link": ["at1.at", "de1.de"], "one_way": True}
+    events = [{"slot": 200, "capacity": 50, **link}, {"slot": 400, "state": "down", **link}]
+    events += [{"slot": 600, "state": "up", **link}, {"slot": 800, "flow": "at1.at->be1.be", "rate": 1}]
+    plain = {
+        "network.buffer": None,
+        "network.latency": 0,
+        "traffic.profile": None,
+        "traffic.slots_per_matrix": None,
+    }
+    for engine, slots in (("agents", 1500), ("compiled", 150_000)):
+        on, off = (
+            emulation("geant-day", slots, engine, changes=each) for each in ({"events": events}, plain)
+        )
+        yield speeds(f"Buffers, latency, matrices and events against none, {engine}", "≥ 0.5", on, off)
+
+
+def gym():
+    for name, steps in (("threshold", 10_000), ("geant", 2000)):
+        both = (
+            partial(measure.in_process, measure.environment, scenario=name, steps=steps, engine=engine)
+            for engine in ("compiled", "agents")
+        )
+        yield speeds(f"Gymnasium steps, compiled against agents, `{name}`", "", *both)
 
 
 def peer(short, version, requirement):
@@ -131,19 +215,6 @@ def tracing():
         )
 
 
-def tucrl():
-    each = measure.in_process(measure.tucrl, slots=200_000)
-    detail = f"{each['planning']:.1f} against {each['rest']:.1f} s; {each['megabytes']:.0f} MB"
-    yield "TUCRL's planning against the rest, truncation 30", each["planning"] / each["rest"], "< 1", detail
-
-
-def bounds():
-    small, large = (measure.in_process(measure.bounds, scenario=gabriel(nodes, nodes)) for nodes in (30, 100))
-    for what, key, unit in (("time", "seconds", "s"), ("memory", "megabytes", "MB")):
-        detail = f"{large[key]:.1f} against {small[key]:.1f} {unit}"
-        yield f"`capacity` {what}, all pairs, 100 against 30 nodes", large[key] / small[key], "", detail
-
-
 def cores():
     def wall_clock(workers):
         with tempfile.TemporaryDirectory() as folder:
@@ -166,7 +237,7 @@ def cores():
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Measurement | Ratio | Target | Behind it |\n|---|--:|---|---|")
-    for section in (engines, peers, scale, memory, tracing, tucrl, bounds, cores):
+    for section in (engines, release, plugins, features, gym, peers, scale, memory, tracing, cores):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             for what, ratio, target, detail in section():
                 shown = "" if ratio is None else f"{ratio:.2f}" if ratio < 10 else f"{ratio:.0f}"
