@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-import emulator
+import overlaylab
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 INSTALLED = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -24,13 +24,18 @@ def shell(script, folder, env=INSTALLED):
 
 
 def follow(page, folder, env=INSTALLED):
-    """Run a page's blocks in one shell. Each line of a text block must be among what they print."""
+    """Run a page's blocks in one shell. Each line of a text block must be among what they print.
+
+    A Python block that starts with a comment such as `# mine.py` is saved under that name.
+    """
     blocks = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
     script, expected = "", []
     for kind, text in blocks:
         assert kind in ("sh", "python", "text")
         if kind == "text":
             expected += text.splitlines()
+        elif named := re.match(r"# (\w+\.py)\n", text):
+            script += f"cat > {named[1]} <<'PYTHON'\n{text}PYTHON\n"
         elif "dask scheduler" not in text:  # that block is for several machines
             script += text if kind == "sh" else f"python - <<'PYTHON'\n{text}PYTHON\n"
     printed = shell(script, folder, env).splitlines()
@@ -58,7 +63,7 @@ def test_the_readme_on_a_fresh_clone(clone):
         clone,
         {key: value for key, value in os.environ.items() if key not in ("MAKEFLAGS", "VENV")},
     )
-    assert 'id="replay"' in (clone / "results/demo/report.html").read_text("utf-8")
+    assert 'id="replay"' in (clone / "results/demo/runs/2/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -66,17 +71,11 @@ def test_the_readme_on_a_fresh_clone(clone):
     "page", [page for page in PAGES[1:] if "```" in page.read_text("utf-8")], ids=lambda page: page.stem
 )
 def test_a_page_as_written(page, tmp_path):
-    if page.stem == "protocols":  # it says to save its first block
-        (tmp_path / "mine.py").write_text(
-            re.search(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)[1]
-        )
     follow(page, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "example", sorted((ROOT / "examples").glob("0[13-9]*.py")), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_an_example_runs(example, tmp_path):
     assert re.search("[1-9]", shell(f"python '{example}'", tmp_path))
 
@@ -86,7 +85,7 @@ def test_installs_work_outside_the_checkout(clone, tmp_path):
     def runs_geant():
         assert json.loads(shell("env/bin/overlaylab run geant --slots 200 --json", tmp_path))["delivered"]
         assert "site-packages" in shell(
-            "env/bin/python -c 'import emulator; print(emulator.__file__)'", tmp_path
+            "env/bin/python -c 'import overlaylab; print(overlaylab.__file__)'", tmp_path
         )
 
     shell(
@@ -121,4 +120,11 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_documented():
     text = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in emulator.__all__ if f"`{name}" not in text] == []
+    assert [name for name in overlaylab.__all__ if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize(
+    "example", sorted((ROOT / "examples").glob("0[7-9]*.py")), ids=lambda path: path.stem
+)
+def test_a_controller_takes_under_sixty_lines(example):
+    assert len(example.read_text("utf-8").splitlines()) < 60
