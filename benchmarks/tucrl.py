@@ -40,7 +40,7 @@ def diamonds(cases):
         optimum, results = diamond.optimum(), [learn(dia.scenario(diamond), seed) for seed in SEEDS]
         drops, ratios = list(map(dropped, results)), [each.mean_backlog / optimum for each in results]
         misses = sum(share > 0.03 or abs(ratio - 1) > 0.1 for share, ratio in zip(drops, ratios, strict=True))
-        row(diamond, f"{optimum:.2f}", f"{max(drops):.2%}", span(ratios, ".2f"), misses)
+        row(diamond, f"{optimum:.2f}", f"{max(drops):.2%}", span(ratios, ".3f"), misses)
 
 
 def tuned():
@@ -124,7 +124,11 @@ def limits():
     ]:
         each = learn(scenario, slots=16_000, truncation=truncation)
         row(
-            name, truncation, f"{each.drop_fraction:.2%}", f"{each.mean_backlog:.2f}", each.tucrl["diagnosis"]
+            name,
+            truncation,
+            f"{each.drop_fraction:.2%}",
+            f"{each.mean_backlog:.2f}",
+            each.tucrl["diagnosis"] or "none",
         )
 
 

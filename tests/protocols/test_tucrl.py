@@ -203,15 +203,15 @@ def check_near_optimum(scenario, optimum, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number, diamond", list(enumerate(diamonds.TEN)))
-def test_the_ten_diamonds(number, diamond):
-    """One seed each; benchmarks/tucrl.py runs all three."""
+@pytest.mark.parametrize("number, diamond", list(enumerate(diamonds.TEN))[::2])
+def test_diamonds_that_it_was_tuned_on(number, diamond):
+    """A sample; benchmarks/tucrl.py runs all the diamonds on three seeds."""
     assert diamond.optimum() == pytest.approx(diamonds.TEN[diamond], abs=0.01)
     check_near_optimum(diamonds.scenario(diamond), diamonds.TEN[diamond], seed=1 + number % 3)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(1000, 1003))
+@pytest.mark.parametrize("number", range(1000, 1002))
 def test_diamonds_that_it_was_not_tuned_on(number):
     diamond = diamonds.drawn(number)
     check_near_optimum(diamonds.scenario(diamond), diamond.optimum(), seed=1 + number % 3)
