@@ -7,7 +7,7 @@ VENV_MIN ?= .venv-min
 
 demo: $(VENV)/.installed
 	@echo "GEANT, with 7 of its 22 routers upgraded: each controller meets the same traffic."
-	@$(BIN)/overlaylab compare geant --slots 4000 --warmup 2000 --trace-slots 3000:3100 --out results/demo --force
+	@$(BIN)/overlaylab compare geant --slots 2400 --warmup 1200 --trace-slots 2000:2050 --out results/demo --force
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
