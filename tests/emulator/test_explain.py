@@ -27,6 +27,7 @@ def test_a_link_that_cannot_send_is_named(explain):
     assert unused["weight"] > 0 == unused["offered"] and decision["reasons"]["links_down"] == ["a #2"]
     assert "The link to a #2 is down." in text
     assert "is down" not in explain("a", 21)[0] + explain("s", 19)[0] + explain("s", 40)[0]
+    assert "The link to b has no capacity in this slot." in explain("s", 31)[0]
 
 
 def test_a_nodes_drops_are_told(explain):

@@ -71,7 +71,11 @@ def visit(browser):
 
 @pytest.mark.parametrize(
     "scenario, slots",
-    [("two-flows", 60), ("geant", 20), pytest.param(LARGE, 150, marks=pytest.mark.slow)],
+    [
+        ("two-flows", 60),
+        pytest.param("geant", 60, marks=pytest.mark.slow),
+        pytest.param(LARGE, 150, marks=pytest.mark.slow),
+    ],
     ids=["6", "22", "200"],
 )
 def test_the_replay_works(visit, tmp_path, scenario, slots):

@@ -1,6 +1,7 @@
 """Files that a release wrote must open in every later one. Add samples; never regenerate them."""
 
 import csv
+import gzip
 import json
 import shutil
 
@@ -126,3 +127,15 @@ def test_a_newer_sweep_opens_whole_and_grows_from_its_journal(newer, sweep_here)
     )
     assert sweep_here == [(1, 8), (1, 8)]
     assert holds([row for row in grown.runs if row["seed"] != 8], saved["runs"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_stored_trace_with_buffers_latency_and_parallel_links_opens_whole(cli):
+    folder = ROOT / "tests/stored/trace-0.2"
+    trace, lines = folder / "run.trace.gz", gzip.decompress((folder / "records.jsonl.gz").read_bytes())
+    records = list(map(json.loads, lines.splitlines()))
+    assert {"message", "links", "changed_flow"} <= {key for record in records for key in record}
+    assert holds(list(read_trace(trace)), records)
+    for command, *more in (["paths"], ["follow", "--slot", 17], ["explain", "--node", "s", "--slot", 21]):
+        given = json.loads(cli("trace", command, trace, *more, "--json").out)
+        assert holds(given, json.loads((folder / f"{command}.json").read_bytes()))

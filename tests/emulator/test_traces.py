@@ -8,7 +8,7 @@ import tracemalloc
 
 import msgpack
 import pytest
-from support import COMMAND, ROOT, wait_for
+from support import COMMAND, wait_for
 
 from emulator import InputError, TraceFilter, load_scenario, read_trace, run
 
@@ -99,25 +99,6 @@ def test_every_controller_can_be_shown_and_explained(cli, controller):
     cli("run", "threshold", "--controller", controller, "--slots", 30, "--trace", "t")
     assert " 29  decision" in cli("trace", "show", "t").out
     assert "Slot 20: 1 offers" in cli("trace", "explain", "t", "--node", 1, "--slot", 20).out
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_stored_trace_with_buffers_latency_and_parallel_links_opens_whole(cli):
-    """Never regenerate this sample: it is what a user kept."""
-
-    def holds(now, then):  # a later release may add fields
-        if isinstance(then, dict):
-            return all(key in now and holds(now[key], value) for key, value in then.items())
-        return len(now) == len(then) and all(map(holds, now, then)) if isinstance(then, list) else now == then
-
-    folder = ROOT / "tests/stored/trace-0.2"
-    trace, lines = folder / "run.trace.gz", gzip.decompress((folder / "records.jsonl.gz").read_bytes())
-    records = list(map(json.loads, lines.splitlines()))
-    assert {"message", "links", "changed_flow"} <= {key for record in records for key in record}
-    assert holds(list(read_trace(trace)), records)
-    for command, *more in (["paths"], ["follow", "--slot", 17], ["explain", "--node", "s", "--slot", 21]):
-        given = json.loads(cli("trace", command, trace, *more, "--json").out)
-        assert holds(given, json.loads((folder / f"{command}.json").read_bytes()))
 
 
 @pytest.mark.parametrize("name", ["killed.trace", "killed.trace.gz"])
