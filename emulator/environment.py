@@ -128,7 +128,8 @@ class OverlayEnv(gymnasium.Env[Counts, Counts]):
             raise InputError(f"an action must be {rows} × {columns} numbers, by overlay link and class")
         if not ((packets >= 0) & (packets <= MOST_PACKETS)).all():
             raise InputError("an action must hold finite numbers of packets, none below 0")
-        return np.rint(packets).astype(np.int64).reshape(rows, columns)
+        whole: Counts = np.rint(packets).astype(np.int64).reshape(rows, columns)
+        return whole
 
     def _feasible(self, wanted: Counts) -> Counts:
         """A link that is asked too much is shared in proportion. Under `one-link` the fullest one sends."""

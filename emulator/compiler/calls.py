@@ -119,8 +119,8 @@ class Calls:
     def _method(self, owner: ast.expr, method: str) -> ast.expr | None:
         arguments = [self.visit(self._eager(each, list)) for each in self.arguments]
         if method in ("keys", "values", "items"):
-            keys, values = (ast.Attribute(owner, part, ast.Load()) for part in ("keys", "values"))
-            return {"keys": keys, "values": values, "items": call("_builtins.zip", keys, values)}[method]
+            parts = {part: ast.Attribute(owner, part, ast.Load()) for part in ("keys", "values")}
+            return parts.get(method) or call("_builtins.zip", *parts.values())
         if method == "choice" and self._takes(1, "p"):
             chances = [call("_library.as_array", self.visit(each)) for each in self.keywords.values()]
             name = "_library.weighted_choice" if chances else "_library.choice"

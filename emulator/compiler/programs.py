@@ -29,7 +29,8 @@ ARGUMENTS = (numba.int64,) * 6
 _HEADER = '''"""Written by overlaylab from a protocol or a controller. It can be deleted."""
 import builtins as _builtins, math as _math, numpy as _np
 from numba import njit as _njit
-from emulator.compiler import checks as _checks, library as _library, memory as _memory, stores as _stores
+from emulator.compiler import checks as _checks, library as _library, memory as _memory
+from emulator.compiler import rows as _rows, stores as _stores
 from protocols.breaches import Breach as _Breach
 _inlined = _njit(no_cpython_wrapper=True, **_library.OPTIONS)
 _PROGRAM = __name__

@@ -7,7 +7,7 @@ from emulator.compiler.expressions import OPERATORS, Expressions
 from emulator.compiler.syntax import call, variable
 
 _IN_PLACE = {ast.Add: "_checks.iadd", ast.Sub: "_checks.isub", ast.Mult: "_checks.imul"}
-_WORDS = {ast.FunctionDef: "a nested function that yields, or has defaults or decorators"}
+_WORDS: dict[type, str] = {ast.FunctionDef: "a nested function that yields, or has defaults or decorators"}
 _WORDS |= {ast.Delete: "del", ast.ImportFrom: "import"}
 _COPYING = """array copy cumsum full full_like list maximum minimum ones ones_like permutation sorted
 tuple where zeros zeros_like"""
@@ -129,7 +129,7 @@ class Body:
         if self.sink is None:
             return ast.Expr(ast.Yield(value))
         program = [variable("_PROGRAM")] if self.sink == "post" else []
-        return ast.Expr(call(f"_stores.{self.sink}", variable("_run"), value, *program))
+        return ast.Expr(call(f"_rows.{self.sink}", variable("_run"), value, *program))
 
     def _give_all(self, values: ast.expr | None) -> Statements:
         if values is None or _is_nothing(values):

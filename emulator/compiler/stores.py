@@ -1,4 +1,4 @@
-"""Everything that translated code writes: attributes, items, offers and messages.
+"""How translated code assigns attributes and items.
 
 Each takes `run`, the address of the control words below. A store that would turn a fraction into an integer,
 or separate two names for one list, is refused.
@@ -31,16 +31,12 @@ from emulator.compiler.memory import (
 
 # The control words: the last statement begun; free memory's start and end; the rows' address and count.
 SITE, FREE, END, OUTPUT, ROWS = range(5)
-ROW_WORDS = 4  # an offer, or a message's receiver and body; then the statement that gave it
-MOST_ROWS = 2**21
 
 needs_fractions: set[str] = set()
 """Filled while numba infers types: the attributes and lists that start whole but are given fractions."""
-bodies: dict[str, Kind] = {}
-"""Filled likewise: by program, the kind of its messages."""
 
 
-def _control(builder: Any, run: Any) -> Any:
+def control_words(builder: Any, run: Any) -> Any:
     return builder.inttoptr(run, ADDRESS)
 
 
@@ -49,15 +45,15 @@ def at(typing: Any, run: Any, site: Any) -> Any:
     """Note which statement runs, so that a fault can name its line."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        write_word(builder, values[1], _control(builder, values[0]), SITE, "control")
+        write_word(builder, values[1], control_words(builder, values[0]), SITE, "control")
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64), build
 
 
-def _allocate(context: Any, builder: Any, run: Any, count: Any) -> Any:
+def allocate(context: Any, builder: Any, run: Any, count: Any) -> Any:
     """Nothing is freed here. When memory runs low, the engine copies what is still in use to a new heap."""
-    control = _control(builder, run)
+    control = control_words(builder, run)
     start = read_word(builder, control, FREE, "control")
     end = builder.add(start, builder.shl(builder.add(count, WORD(1)), WORD(3)))
     full = builder.icmp_unsigned(">", end, read_word(builder, control, END, "control"))
@@ -66,7 +62,7 @@ def _allocate(context: Any, builder: Any, run: Any, count: Any) -> Any:
     return builder.inttoptr(start, ADDRESS)
 
 
-def _items_of(value: Any) -> Any:
+def items_of(value: Any) -> Any:
     if isinstance(value, Sequence):
         return type_of(value.kind[1])
     flat = isinstance(value, types.List | types.UniTuple) or (
@@ -91,7 +87,7 @@ def _check(kind: Kind, value: Any, fresh: bool, root: str) -> None:
             for inner, part in zip(kind[1:], value, strict=True):
                 _check(inner, types.unliteral(part), fresh and not isinstance(part, types.Array), root)
     elif tag(kind) in SEQUENCES and _is_copied(value, fresh) and isinstance(kind[1], str):
-        _check(kind[1], _items_of(value), fresh, root)
+        _check(kind[1], items_of(value), fresh, root)
         fits = fresh or not isinstance(value, types.List | types.Array)
         if not fits:
             raise refuse(f"{root} is given a list that has another name too; store list(...) of it")
@@ -110,10 +106,10 @@ def _check(kind: Kind, value: Any, fresh: bool, root: str) -> None:
 def _is_copied(value: Any, fresh: bool) -> bool:
     """A list of the heap is stored by reference. A tuple is copied, as it may be the engine's live row."""
     shared = isinstance(value, Sequence) and tag(value.kind) == "list" and not fresh
-    return _items_of(value) is not None and not shared
+    return items_of(value) is not None and not shared
 
 
-def _store(
+def store(
     context: Any, builder: Any, run: Any, place: Any, kind: Kind, value: Any, of: Any, how: Any
 ) -> None:
     """`how` is the region of a number's place, and whether the value is fresh."""
@@ -121,7 +117,7 @@ def _store(
     if what == "record":
         for index, inner in enumerate(kind[1:]):
             part = builder.extract_value(value, index)
-            _store(context, builder, run, place, inner, part, of[index], ("item", fresh))
+            store(context, builder, run, place, inner, part, of[index], ("item", fresh))
             place = builder.gep(place, [WORD(words(inner))])
     elif what in SEQUENCES:
         if _is_copied(of, fresh):
@@ -131,7 +127,7 @@ def _store(
     elif what == "array":
         source = context.make_array(of)(context, builder, value)
         start, shape = (
-            _allocate(context, builder, run, source.nitems),
+            allocate(context, builder, run, source.nitems),
             cgutils.unpack_tuple(builder, source.shape),
         )
         target = make_array(context, builder, type_of(kind), start, shape)
@@ -160,17 +156,17 @@ def _write_items(context: Any, builder: Any, target: Any, item: Kind, value: Any
             _, getitem = numbas_own(context.typing_context, operator.getitem, of, types.int64)
             each = getitem(context, builder, None, [value, loop.index])
         place = item_address(builder, target, loop.index, item)
-        _store(context, builder, None, place, item, each, _items_of(of), ("item", True))
+        store(context, builder, None, place, item, each, items_of(of), ("item", True))
 
 
 def _copy_items(context: Any, builder: Any, run: Any, kind: Kind, value: Any, of: Any) -> Any:
     length = _length(context, builder, value, of)
-    copy = make_sequence(builder, _allocate(context, builder, run, length), length)
+    copy = make_sequence(builder, allocate(context, builder, run, length), length)
     _write_items(context, builder, copy, kind[1], value, of)
     return copy
 
 
-def _literals(*arguments: Any) -> list[Any]:
+def literals(*arguments: Any) -> list[Any]:
     if not all(isinstance(each, types.Literal) for each in arguments):
         raise refuse("")  # numba tries again with literals
     return [each.literal_value for each in arguments]
@@ -179,7 +175,7 @@ def _literals(*arguments: Any) -> list[Any]:
 @intrinsic(prefer_literal=True)
 def set_attribute(typing: Any, run: Any, owner: Any, name: Any, value: Any, origin: Any) -> Any:
     """owner.name = value. `origin` is "fresh", "shared", or "in place" after an operator such as +=."""
-    (attribute, made), value = _literals(name, origin), types.unliteral(value)
+    (attribute, made), value = literals(name, origin), types.unliteral(value)
     offset, kind = (
         fields(owner.kind).get(attribute, (0, "opaque")) if isinstance(owner, Object) else (0, "opaque")
     )
@@ -194,7 +190,7 @@ def set_attribute(typing: Any, run: Any, owner: Any, name: Any, value: Any, orig
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if not unchanged:
             place = builder.gep(values[1], [WORD(offset)])
-            _store(context, builder, values[0], place, kind, values[3], value, ("field", made == "fresh"))
+            store(context, builder, values[0], place, kind, values[3], value, ("field", made == "fresh"))
         return context.get_dummy_value()
 
     return types.none(types.int64, owner, name, value, origin), build
@@ -209,7 +205,7 @@ def _writable(container: Sequence) -> Kind:
 @intrinsic(prefer_literal=True)
 def set_item(typing: Any, run: Any, container: Any, index: Any, value: Any, origin: Any, root: Any) -> Any:
     """container[index] = value. `root` names the attribute or local list that the container belongs to."""
-    (made, called), container, value = _literals(origin, root), plain(container), types.unliteral(value)
+    (made, called), container, value = literals(origin, root), plain(container), types.unliteral(value)
     if isinstance(container, Object):
         raise refuse("it changes a dict")
     if isinstance(container, Sequence | types.List) and not is_whole(index):
@@ -221,7 +217,7 @@ def set_item(typing: Any, run: Any, container: Any, index: Any, value: Any, orig
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             position = checked_index(context, builder, values[2], builder.extract_value(values[1], 1))
             place = item_address(builder, values[1], position, item)
-            _store(context, builder, values[0], place, item, values[3], value, ("item", made == "fresh"))
+            store(context, builder, values[0], place, item, values[3], value, ("item", made == "fresh"))
             return context.get_dummy_value()
 
         return types.none(types.int64, container, types.int64, value, origin, root), build
@@ -243,13 +239,13 @@ def set_item(typing: Any, run: Any, container: Any, index: Any, value: Any, orig
 @intrinsic(prefer_literal=True)
 def set_all(typing: Any, container: Any, value: Any, root: Any) -> Any:
     """container[:] = value"""
-    (called,), value = _literals(root), types.unliteral(value)
+    (called,), value = literals(root), types.unliteral(value)
     if isinstance(container, types.Array):
         found, assign = numbas_own(typing, operator.setitem, container, types.slice2_type, value)
     elif (
-        isinstance(container, Sequence) and _items_of(value) and isinstance(item := _writable(container), str)
+        isinstance(container, Sequence) and items_of(value) and isinstance(item := _writable(container), str)
     ):
-        _check(item, _items_of(value), True, called)
+        _check(item, items_of(value), True, called)
     else:
         raise refuse("it assigns a slice of something other than a flat list or an array of its own")
 
@@ -272,79 +268,3 @@ def set_all(typing: Any, container: Any, value: Any, root: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(container, value, root), build
-
-
-def _add_row(context: Any, builder: Any, run: Any, cells: list[Any]) -> Any:
-    control = _control(builder, run)
-    rows = read_word(builder, control, ROWS, "control")
-    full = builder.icmp_signed(">=", rows, WORD(MOST_ROWS))
-    fail_if(
-        context, builder, full, MemoryError, f"it gives more than {MOST_ROWS:,} offers or messages at once"
-    )
-    output = builder.inttoptr(read_word(builder, control, OUTPUT, "reference"), ADDRESS)
-    row = builder.gep(output, [builder.mul(rows, WORD(ROW_WORDS))])
-    for offset, cell in enumerate([*cells, read_word(builder, control, SITE, "control")]):
-        write_word(builder, cell, row, offset, "output")
-    write_word(builder, builder.add(rows, WORD(1)), control, ROWS, "control")
-    return context.get_dummy_value()
-
-
-@intrinsic
-def offer(typing: Any, run: Any, given: Any) -> Any:
-    given = plain(given)
-    if not (isinstance(given, types.BaseTuple) and len(given) == 3 and all(map(is_whole, given))):
-        raise refuse("an offer must be a tuple of three integers")
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _add_row(context, builder, values[0], cgutils.unpack_tuple(builder, values[1]))
-
-    return types.none(types.int64, types.UniTuple(types.int64, 3)), build
-
-
-def _body_kind(body: Any) -> Kind:
-    """Lists arrive as tuples, as they do from the agents' channel."""
-    if isinstance(body, types.BaseTuple):
-        return ("record", *(_body_kind(types.unliteral(part)) for part in body))
-    if (items := _items_of(body)) is not None and isinstance(inner := _body_kind(items), str):
-        return ("tuple", inner)
-    for numba_type, kind in (
-        (types.Boolean, "bool"),
-        (types.Integer, "int"),
-        (types.Float, "float"),
-        (type(NAME), "name"),
-    ):
-        if isinstance(body, numba_type):
-            return kind
-    raise refuse("a message's body must be a number, a name, a flat list, or a tuple of these")
-
-
-@intrinsic(prefer_literal=True)
-def post(typing: Any, run: Any, message: Any, program: Any) -> Any:
-    (sender,), message = _literals(program), plain(message)
-    if not (isinstance(message, types.BaseTuple) and len(message) == 2 and message[0] == NAME):
-        raise refuse("a message must be a tuple of a node's name and a body")
-    kind = _body_kind(message[1])
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if bodies[sender] != kind:
-            raise refuse("its messages must all have one shape")
-        receiver, body = cgutils.unpack_tuple(builder, values[1])
-        place = _allocate(context, builder, values[0], WORD(words(kind)))
-        _store(context, builder, values[0], place, kind, body, message[1], ("item", True))
-        return _add_row(context, builder, values[0], [receiver, builder.ptrtoint(place, WORD), WORD(0)])
-
-    bodies[sender] = kind
-    return types.none(types.int64, message, program), build
-
-
-@intrinsic(prefer_literal=True)
-def body_at(typing: Any, address: Any, program: Any) -> Any:
-    (sender,) = _literals(program)
-    if sender not in bodies:
-        raise refuse("")  # numba tries again once it has seen `announce`
-    kind = bodies[sender]
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return load(context, builder, kind, builder.inttoptr(values[0], ADDRESS))
-
-    return type_of(kind)(types.int64, program), build

@@ -16,9 +16,9 @@ DECIDE, PREPARE, SETTLE, ANNOUNCE, RECEIVE, ADMIT, TOTALS = range(7)
 HOOKS = ("decide", "prepare", "settle", "announce", "receive", "admit", "virtual_totals")
 _SINKS = {"decide": "offer", "announce": "post"}
 _CALLS = {  # how the entry function calls each hook; `first` and `second` are its spare arguments
-    "receive": "{}(_run, me, _checks.name(first), _stores.body_at(second, _PROGRAM))",
+    "receive": "{}(_run, me, _checks.name(first), _rows.body_at(second, _PROGRAM))",
     "admit": "return _library.whole({}(_run, me, view, first, second))",
-    "virtual_totals": "_stores.offer(_run, {}(_run, me) + (0,))",
+    "virtual_totals": "_rows.offer(_run, {}(_run, me) + (0,))",
 }
 _HARMLESS = ("staticmethod", "property", "override", "typing.override")
 

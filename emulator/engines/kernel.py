@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 
 from emulator.compiler.memory import ADDRESS, WORD, WORDS, Object, object_at
 from emulator.compiler.programs import ARGUMENTS, own_digest
-from emulator.compiler.stores import END, FREE, ROW_WORDS, ROWS, SITE
+from emulator.compiler.rows import ROW_WORDS
+from emulator.compiler.stores import END, FREE, ROWS, SITE
 from emulator.compiler.translate import ADMIT, ANNOUNCE, DECIDE, PREPARE, RECEIVE, SETTLE, TOTALS
 from protocols.jit import cached_jit
 

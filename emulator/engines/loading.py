@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.compiler import Uncompilable, stores
+from emulator.compiler import Uncompilable, rows, stores
 from emulator.compiler.heap import Heap, address
 from emulator.compiler.kinds import NUMBERS, SEQUENCES, Kind, fields, name_number, tag
 from emulator.compiler.programs import Program, compile_class
@@ -52,10 +52,8 @@ class Loaded:
             t.adverts = t.adverts.astype(np.float64)  # it starts as integers, but is given fractions
             self.programs = _compile(actors, views := show())
         self.heap = heap = Heap(text for each in self.programs.values() for text in each.translation.texts)
-        self.output, self._spare = (
-            np.empty((stores.MOST_ROWS, stores.ROW_WORDS), np.int64),
-            np.empty(kernel.SPARE_WORDS, np.int64),
-        )
+        self.output = np.empty((rows.MOST_ROWS, rows.ROW_WORDS), np.int64)
+        self._spare = np.empty(kernel.SPARE_WORDS, np.int64)
         free = address(self._spare)
         own = {
             name: np.zeros(len(actors), np.int64)
