@@ -51,9 +51,9 @@ def heavy():
 
 def light():
     """Delay over the floor at load 0.3."""
-    table("Controller", "Cases short", *RATIOS)
+    table("Controller", *RATIOS)
     for each in benchmark(ALL, load=0.3, slots=2000).summary:
-        row(f"`{each['controller']}`", each["short"], *ratios(each))
+        row(f"`{each['controller']}`", *ratios(each))
 
 
 def buffers():
