@@ -170,7 +170,7 @@ def test_it_is_as_quick_as_legacy_under_light_load():
     "cases, slots, overrides",
     [
         (48, 6000, {"overlay.poll": 20}),
-        (10, 2400, {"overlay.poll": 20, "channel": {"loss": 0.2, "delay": 3}}),
+        (10, 3000, {"overlay.poll": 20, "channel.loss": 0.2, "channel.delay": 3}),
     ],
 )
 def test_it_is_stable_on_old_readings(cases, slots, overrides):
