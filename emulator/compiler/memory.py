@@ -43,7 +43,7 @@ class Name(types.Type):
 
 
 class Words(types.Type):
-    """An array of the engine's integers. Only the kernel sees one, and its indices are not checked."""
+    """An array of the engine's integers. No plug-in sees one, so its indices are not checked."""
 
     def __init__(self) -> None:
         super().__init__("words")
@@ -183,6 +183,11 @@ def object_at(typing: Any, address: Any, object_type: Any) -> Any:
         return builder.inttoptr(arguments[0], ADDRESS)
 
     return object_type.instance_type(types.int64, object_type), build
+
+
+@intrinsic
+def words_at(typing: Any, address: Any) -> Any:
+    return WORDS(types.int64), lambda _, builder, __, values: builder.inttoptr(values[0], ADDRESS)
 
 
 @infer_getattr

@@ -29,8 +29,9 @@ from emulator.compiler.memory import (
     write_word,
 )
 
-# The control words: the last statement begun; free memory's start and end; the rows' address and count.
-SITE, FREE, END, OUTPUT, ROWS = range(5)
+# The control words: the last statement begun; free memory's start and end; the rows' address and count; and
+# which copy's turn it is, in a hook that is called on all.
+SITE, FREE, END, OUTPUT, ROWS, TURN = range(6)
 
 needs_fractions: set[str] = set()
 """Filled while numba infers types: the attributes and lists that start whole but are given fractions."""
@@ -40,15 +41,19 @@ def control_words(builder: Any, run: Any) -> Any:
     return builder.inttoptr(run, ADDRESS)
 
 
-@intrinsic
-def at(typing: Any, run: Any, site: Any) -> Any:
-    """Note which statement runs, so that a fault can name its line."""
+def _noting(word: int, name: str) -> Any:
+    def note(typing: Any, run: Any, number: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            write_word(builder, values[1], control_words(builder, values[0]), word, "control")
+            return context.get_dummy_value()
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        write_word(builder, values[1], control_words(builder, values[0]), SITE, "control")
-        return context.get_dummy_value()
+        return types.none(types.int64, types.int64), build
 
-    return types.none(types.int64, types.int64), build
+    note.__name__ = note.__qualname__ = name
+    return intrinsic(note)
+
+
+at, note_turn = _noting(SITE, "at"), _noting(TURN, "note_turn")  # so that a fault can name its line and node
 
 
 def allocate(context: Any, builder: Any, run: Any, count: Any) -> Any:

@@ -20,6 +20,13 @@ _CALLS = {  # how the entry function calls each hook; `first` and `second` are i
     "admit": "return _library.whole({}(_run, me, view, first, second))",
     "virtual_totals": "_rows.offer(_run, {}(_run, me) + (0,))",
 }
+# For hooks of every copy of a controller. A call costs as much as a small hook, so one serves all copies:
+# `state` is then the address of (actor, state, view) rows, of which it takes those from `first` to `second`.
+_IN_TURN = """for row in range(first, second):
+    _stores.note_turn(_run, row)
+    rows = _memory.words_at(state)
+    {}(_run, _memory.object_at(rows[3 * row + 1], _STATE), _memory.object_at(rows[3 * row + 2], _VIEW))"""
+_CALLS |= {"prepare": _IN_TURN, "settle": _IN_TURN}
 _HARMLESS = ("staticmethod", "property", "override", "typing.override")
 
 
@@ -62,7 +69,8 @@ class Translation:
             name = self.function(method, kind, _SINKS.get(hook))
             site = self.site(method.__code__.co_filename, method.__code__.co_firstlineno)
             entry += [f"if hook == {HOOKS.index(hook)}:", f"    _stores.at(_run, {site})"]
-            entry += ["    " + _CALLS.get(hook, "{}(_run, me, view)").format(name), "    return 0"]
+            lines = _CALLS.get(hook, "{}(_run, me, view)").format(name).splitlines()
+            entry += [f"    {line}" for line in (*lines, "return 0")]
         header = "def entry(hook, _run, state, shown, first, second):"
         self.source = "\n\n\n".join([*self._sources, "\n    ".join([header, *entry, "return 0"])]) + "\n"
 

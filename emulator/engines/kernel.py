@@ -11,10 +11,10 @@ from numba import int64, njit
 from numba.core import callconv, types
 from numba.extending import intrinsic
 
-from emulator.compiler.memory import ADDRESS, WORD, WORDS, Object, object_at
+from emulator.compiler.memory import WORD, Object, object_at, words_at
 from emulator.compiler.programs import ARGUMENTS, own_digest
 from emulator.compiler.rows import ROW_WORDS
-from emulator.compiler.stores import END, FREE, ROWS, SITE
+from emulator.compiler.stores import END, FREE, ROWS, SITE, TURN
 from emulator.compiler.translate import ADMIT, ANNOUNCE, DECIDE, PREPARE, RECEIVE, SETTLE, TOTALS
 from protocols.jit import cached_jit
 
@@ -24,11 +24,12 @@ FULL, REFUSED = range(2)  # the causes of drops, in `drops`
 # The words of `fault`, which describes the first one. An infeasible offer follows them.
 WHAT, ACTOR, HOOK, WHERE, DETAIL, LIMIT, OFFER = range(7)
 
-_SIZES = """nodes classes links flows actors one_link first_late varying_links delayed_links poll
+_SIZES = """nodes classes links flows actors copies one_link first_late varying_links delayed_links poll
 watching announcing transferring buffered advert_length"""
 _ARRAYS = (
     "control output fault clock counted",
     "entries states views hooks actor_nodes advert_fields",  # by actor
+    "copy_rows",  # for each copy of the controller: its actor, state and view
     "order link_starts peer_starts order_starts buffers departed",  # by node
     "heads capacity shown_capacity room drawn varying latency flight_starts delayed",  # by link
     "flow_nodes flow_classes",  # by flow
@@ -76,11 +77,6 @@ def _raise_again(typing: Any, raised: Any) -> Any:
 
 
 @intrinsic
-def _words_at(typing: Any, address: Any) -> Any:
-    return WORDS(int64), lambda _, builder, __, values: builder.inttoptr(values[0], ADDRESS)
-
-
-@intrinsic
 def _address_of(typing: Any, words: Any) -> Any:
     return int64(words), lambda _, builder, __, values: builder.ptrtoint(values[0], WORD)
 
@@ -106,6 +102,19 @@ def _call(t: Any, actor: int, hook: int, first: int, second: int) -> int:
         control[ROWS] = rows
         return second
     return int(result)
+
+
+@_inlined
+def _call_copies(t: Any, hook: int) -> None:
+    """Call a hook on every copy of the controller. A copy that raises does not keep the rest from it."""
+    control, copies, turn = t.control, t.copy_rows, 0
+    while turn < t.copies and t.hooks[copies[0]] >> hook & 1:
+        arguments = hook, _address_of(control), _address_of(copies), 0, turn, t.copies
+        _, raised = _enter(t.entries[copies[0]], arguments)
+        if not raised:
+            return
+        _note_fault(t, RAISED, copies[3 * control[TURN]], hook, control[SITE], raised, 0)
+        turn = control[TURN] + 1
 
 
 @_inlined
@@ -209,16 +218,14 @@ def _read_messages(t: Any) -> None:
 
 @_inlined
 def _exchange(t: Any) -> None:
-    for actor in range(t.actors):
-        if t.hooks[actor] >> PREPARE & 1:
-            _call(t, actor, int64(PREPARE), int64(0), int64(0))
+    _call_copies(t, int64(PREPARE))
     if t.announcing:
         _deliver_messages(t)
     length, adverts = t.advert_length, t.adverts
     for actor in range(t.actors if length else 0):
         if t.advert_fields[actor]:
-            reference = _words_at(t.advert_fields[actor])
-            advert, start = _words_at(reference[0]), t.actor_nodes[actor] * length
+            reference = words_at(t.advert_fields[actor])
+            advert, start = words_at(reference[0]), t.actor_nodes[actor] * length
             if reference[1] != length:
                 _note_fault(t, BAD_ADVERT, actor, PREPARE, -1, 0, length)
                 continue
@@ -318,9 +325,7 @@ def _run_slot(
     if t.transferring:
         _copy(t.received, t.transferred, int64(0), nodes * classes)
     t.counted[0] = slot + 1
-    for actor in range(t.actors):
-        if t.hooks[actor] >> SETTLE & 1:
-            _call(t, actor, int64(SETTLE), int64(0), int64(0))
+    _call_copies(t, int64(SETTLE))
 
 
 def _compile(digest: str) -> Any:
@@ -347,8 +352,8 @@ def _compile(digest: str) -> Any:
                 slot,
                 index == 0,
                 slot - sampled_at,
-                _words_at(arrivals + 8 * index),
-                _words_at(capacities + 8 * index),
+                words_at(arrivals + 8 * index),
+                words_at(capacities + 8 * index),
                 stride,
             )
             if t.fault[WHAT] or t.control[END] - t.control[FREE] < 4 * SPARE_WORDS:

@@ -59,8 +59,10 @@ class Loaded:
             name: np.zeros(len(actors), np.int64)
             for name in ("entries", "states", "views", "hooks", "advert_fields")
         }
-        self.control = integers([0, free, free + self._spare.nbytes, address(self.output), 0])
+        self.control = integers([0, free, free + self._spare.nbytes, address(self.output), 0, 0])
+        copies = integers(number for number, actor in enumerate(actors) if isinstance(actor, Controller))
         tables = SimpleNamespace(**vars(t), **own, control=self.control, output=self.output)
+        tables.copies, tables.copy_rows = len(copies), np.zeros((len(copies), 3), np.int64)
         placed = heap.place(tables, kernel.KIND)
         indices = {}
         for number, actor in enumerate(actors):
@@ -77,6 +79,7 @@ class Loaded:
             own["hooks"][number] = sum(1 << HOOKS.index(hook) for hook in hooks)
             if isinstance(actor, Controller) and t.advert_length:
                 own["advert_fields"][number] = heap.address(state + fields(program.state)["advert"][0])
+        tables.copy_rows[:] = np.column_stack([copies, own["states"][copies], own["views"][copies]])
 
     @property
     def is_crowded(self) -> bool:
