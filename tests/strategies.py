@@ -94,7 +94,7 @@ def scenarios(draw, controllers=CONTROLLERS, link_events=False, node_events=Fals
 
 @st.composite
 def real_scenarios(draw, controllers=CONTROLLERS, node_events=False):
-    """Also with buffers, latency, parallel links, polling, and every kind of link and flow event."""
+    """Also with buffers, latency, parallel links, polling, changing matrices, and link and flow events."""
     tables = draw(scenarios(controllers, link_events=True, node_events=node_events))
     network, links = tables["network"], tables["network"]["links"]
     links += [
@@ -108,6 +108,16 @@ def real_scenarios(draw, controllers=CONTROLLERS, node_events=False):
     nodes = st.sampled_from(sorted(tables["underlay"]["nodes"]))
     network["buffers"] = draw(st.dictionaries(nodes, st.integers(1, 30), max_size=2))
     tables["overlay"]["poll"] = draw(st.sampled_from([1, 1, 2, 7]))
+    if draw(st.booleans()):  # a sequence of matrices
+        ends = {"sources": [links[0]["from"]], "destinations": [links[0]["to"]]}
+        profile = draw(st.lists(st.sampled_from([0.2, 1, 3]), min_size=2, max_size=3))
+        tables["traffic"] = {
+            "demands": "uniform",
+            "total": 2,
+            "profile": profile,
+            "slots_per_matrix": 7,
+            **ends,
+        }
     for _ in range(draw(st.integers(0, 4))):
         link, flow = draw(st.sampled_from(links)), draw(st.sampled_from(tables["flows"]))
         ends = {"link": [link["from"], link["to"]], "one_way": draw(st.booleans())}

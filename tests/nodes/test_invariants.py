@@ -7,11 +7,30 @@ from operator import itemgetter
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from strategies import channels, scenarios
+from strategies import channels, real_scenarios, scenarios
 from support import BUILT_IN, traced
 
 from emulator import InputError, load_scenario, run
 from emulator.engines.inputs import Inputs, varying_links
+
+
+def capacities(scenario):
+    """For each slot, what each link may carry, by (tail, head, member)."""
+    links, inputs = scenario.network.links, Inputs(scenario)
+    fixed, down, dead = {}, set(), set()
+    for slot in itertools.count():
+        for event in (each for each in scenario.events if each.slot == slot):
+            fixed |= dict.fromkeys(event.links if event.capacity is not None else (), event.capacity)
+            if event.up is not None:
+                state = down if event.links else dead
+                subjects = event.links or [scenario.nodes[event.nodes[0]]]
+                (state.difference_update if event.up else state.update)(subjects)
+        drawn = dict(zip(varying_links(scenario), inputs.take(1).capacities[:, 0].tolist(), strict=True))
+        yield {
+            (link.source, link.target, link.member): (drawn | fixed).get(number, link.capacity)
+            for number, link in enumerate(links)
+            if number not in down and not dead & {link.source, link.target}
+        }
 
 
 def audit(scenario):
@@ -19,46 +38,50 @@ def audit(scenario):
     result, records = traced(scenario)
     network = scenario.network
     destinations = {each.name: each.destination for each in scenario.traffic.classes}
-    capacity = {(link.source, link.target): link.capacity for link in network.links}
-    inputs, varying = Inputs(scenario), [list(capacity)[link] for link in varying_links(scenario)]
+    buffers = dict(zip(network.nodes, network.buffers, strict=True))
+    latency = {(link.source, link.target, link.member): link.latency for link in network.links}
     by_slot = {slot: list(group) for slot, group in itertools.groupby(records, itemgetter("slot"))}
-    backlog, totals, down, history = Counter(), Counter(), set(), []
-    for slot in range(result.slots):
-        history.append(backlog.total())
-        capacity |= zip(varying, inputs.take(1).capacities[:, 0].tolist(), strict=True)
+    backlog, flying, totals, history = Counter(), Counter(), Counter(), []
+    for slot, capacity in zip(range(result.slots), capacities(scenario), strict=False):
+        history.append(backlog.total() + flying.total())
         opening, carried = backlog.copy(), Counter()
         for record in by_slot.get(slot, ()):
-            if record["type"] == "event" and record["nodes"]:
-                (down.add if record["what"].endswith("down") else down.discard)(frozenset(record["nodes"]))
-                for queue in opening:
-                    opening[queue] *= frozenset(queue[:1]) not in down
+            if record["type"] == "event" and len(record["nodes"]) == 1 and record["what"].endswith("down"):
+                opening = Counter(
+                    {queue: n for queue, n in opening.items() if queue[0] != record["nodes"][0]}
+                )
             elif record["type"] == "decision" and record["backlog"] is not None:
                 assert record["backlog"] == {k: opening[record["node"], k] for k in destinations}
             elif record["type"] in ("arrival", "drop"):
                 totals[record["type"]] += record["packets"]
-                backlog[record["node"], record["flow"]] += record["packets"] * (
-                    1 if record["type"] == "arrival" else -1
-                )
+                change = record["packets"] * (1 if record["type"] == "arrival" else -1)
+                if record.get("cause") == "link down":
+                    (lot,) = (lot for lot in flying if lot[:2] == (record["message"], record["flow"]))
+                    flying[lot] += change
+                else:
+                    backlog[record["node"], record["flow"]] += change
             elif record["kind"] == "data":
-                tail, head = record["sender"], record["receiver"]
-                assert not down & {frozenset([tail]), frozenset([head]), frozenset([tail, head])}
+                link = record["sender"], record["receiver"], record["body"].get("member", 0)
                 for batch in record["body"]["batches"]:
-                    k, packets = batch["flow"], batch["packets"]
                     assert batch["born"] < slot
-                    carried[tail, head] += packets
-                    backlog[tail, k] -= packets
-                    backlog[head, k] += packets * (head != destinations[k])
-                    totals["delivered"] += packets * (head == destinations[k])
-        assert min(backlog.values(), default=0) >= 0
+                    carried[link] += batch["packets"]
+                    backlog[link[0], batch["flow"]] -= batch["packets"]
+                    flying[record["id"], batch["flow"], link, slot + latency[link]] += batch["packets"]
+        assert all(link in capacity for _, _, link, _ in +flying), "packets on a link that is down"
+        for lot in [lot for lot in flying if lot[3] == slot]:
+            k, head, packets = lot[1], lot[2][1], flying.pop(lot)
+            backlog[head, k] += packets * (head != destinations[k])
+            totals["delivered"] += packets * (head == destinations[k])
+        assert all(0 <= packets <= (buffers[node] or packets) for (node, _), packets in backlog.items())
         assert all(packets <= capacity[link] for link, packets in carried.items())
-        assert not network.one_link or len({tail for tail, _ in carried}) == len(carried)
+        assert not network.one_link or len({link[0] for link in carried}) == len(carried)
     assert (result.arrived, result.delivered, result.dropped) == (
         totals["arrival"],
         totals["delivered"],
         totals["drop"],
     )
     assert result.arrived == result.delivered + result.dropped + result.backlog
-    history.append(backlog.total())
+    history.append(backlog.total() + flying.total())
     assert result.series["backlog"].tolist() == [history[slot] for slot in result.series["slot"]]
     assert result.mean_backlog == pytest.approx(
         sum(history[result.warmup : -1]) / (result.slots - result.warmup)
@@ -73,7 +96,15 @@ def test_generated_networks(tables, warmup):
     audit(load_scenario(tables, {"warmup": warmup}))
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
+@given(
+    real_scenarios() | real_scenarios(node_events=True), st.sampled_from([{}, {"delay": "path"}]) | channels
+)
+def test_generated_buffers_latencies_and_events(tables, channel):
+    audit(load_scenario(tables, {"channel": channel}))
+
+
+@settings(max_examples=60)
 @given(scenarios(link_events=True, node_events=True), channels)
 def test_generated_faults(tables, channel):
     audit(load_scenario(tables, {"channel": channel}))
