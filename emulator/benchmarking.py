@@ -17,7 +17,7 @@ from emulator.analysis.demands import largest_load
 from emulator.analysis.floor import Floor, rounded
 from emulator.analysis.program import FlowProgram, service_table
 from emulator.analysis.solver import Clock, Progress
-from emulator.engines.emulation import ENGINES, check_engine, why_not_compiled
+from emulator.engines.stepper import ENGINES, check_engine, why_not_compiled
 from emulator.running import run
 from emulator.scenario.model import Scenario
 from emulator.sweeps.pools import open_pool

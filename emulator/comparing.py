@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.analysis.bounds import bound_if_quick
-from emulator.engines.emulation import Progress, check_engine
+from emulator.engines.stepper import Progress, check_engine
 from emulator.files import (
     StrPath,
     claim_folder,

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from emulator.analysis.bounds import bound_if_quick
-from emulator.engines import emulation
 from emulator.engines.agents import AgentEngine
-from emulator.engines.emulation import Progress
+from emulator.engines.stepper import Progress, Stepper
 from emulator.files import StrPath, claim_file, claim_folder, remove_files, spare_input, to_json, write_file
 from emulator.report.page import write_report
 from emulator.results import store
@@ -31,7 +30,7 @@ from topologies.errors import InputError, PluginError
 Restored = TypeVar("Restored")
 
 
-class Emulation(emulation.Emulation):
+class Emulation(Stepper):
     """A run that you step yourself. The arguments are those of `run`.
 
     The trace is ended, and `out` is written, when the last slot has run or `close` is called. A copy writes

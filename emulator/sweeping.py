@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.analysis.bounds import bound_if_quick, capacity
-from emulator.engines.emulation import Progress
+from emulator.engines.stepper import Progress
 from emulator.files import StrPath, claim_folder, remove_files
 from emulator.report.page import write_report
 from emulator.results.comparison import COMPARISON

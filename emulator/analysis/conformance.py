@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulator.analysis.program import declared_services
-from emulator.engines.emulation import Emulation, why_not_compiled
+from emulator.engines.stepper import Stepper, why_not_compiled
 from emulator.results.result import Result
 from emulator.scenario.loading import load_scenario
 from emulator.scenario.model import Scenario
@@ -79,7 +79,7 @@ def check_protocol(protocol: Any, options: Mapping[str, Any] | None = None) -> l
     checks, results, changed = [], {}, set[str]()
     for name, scenario in trials.items():
         try:
-            results[name] = Emulation(scenario).run()
+            results[name] = Stepper(scenario).run()
             checks.append(Check(name, True, _outcome(results[name], steers)))
         except PluginError as error:
             checks.append(Check(name, False, str(error)))
@@ -115,7 +115,7 @@ def _outcome(result: Result, steers: bool) -> str:
 def _determinism(trials: Mapping[str, Scenario], results: Mapping[str, Result]) -> Check:
     again = [name for name in ("overload", "light load") if name in results] or list(results)[:1]
     try:
-        if all(Emulation(trials[name]).run().as_dict() == results[name].as_dict() for name in again):
+        if all(Stepper(trials[name]).run().as_dict() == results[name].as_dict() for name in again):
             return Check("determinism", True, "two runs with one seed agree")
         cause = "take all randomness from self.rng, and keep state on self, not in the class or the module"
     except PluginError as error:
@@ -155,7 +155,7 @@ def _compilation(trials: Mapping[str, Scenario], results: Mapping[str, Result], 
 def _agreement(trials: Mapping[str, Scenario], results: Mapping[str, Result]) -> Check:
     for name, scenario in trials.items():
         try:
-            compiled, agents = Emulation(scenario, "compiled").run(), results[name]
+            compiled, agents = Stepper(scenario, "compiled").run(), results[name]
         except PluginError as error:
             return Check("engines agree", False, f"under {name}, when compiled: {error}")
         series = (np.array_equal(compiled.series[key], column) for key, column in agents.series.items())

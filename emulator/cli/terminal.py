@@ -12,7 +12,7 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from emulator.engines.emulation import Progress
+from emulator.engines.stepper import Progress
 from emulator.files import to_json
 from emulator.report.tables import Table
 from emulator.report.wording import describe_settings

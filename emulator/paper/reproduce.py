@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from emulator.engines.emulation import Progress
+from emulator.engines.stepper import Progress
 from emulator.files import claim_folder, to_json, write_csv, write_file
 from emulator.paper.experiments import NAMES, exhibits
 from emulator.report.content import Page, Section, TableCard

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from emulator.engines.emulation import ENGINES, check_engine, why_not_compiled
+from emulator.engines.stepper import ENGINES, check_engine, why_not_compiled
 from emulator.scenario.bundle import Bundle, Bundler
 from emulator.scenario.model import Scenario
 from emulator.sweeps.variants import Variant, as_list

@@ -4,7 +4,7 @@ import queue
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, Future
 
-from emulator.engines.emulation import Progress
+from emulator.engines.stepper import Progress
 from emulator.sweeps.first_journal import VERSION as FIRST_VERSION
 from emulator.sweeps.journal import Journal
 from emulator.sweeps.limit import ROUNDS, Search

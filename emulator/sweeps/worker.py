@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from emulator.engines.emulation import Emulation
+from emulator.engines.stepper import Stepper
 from emulator.results.store import write_bundle
 from emulator.results.summary import NO_AGES
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle
@@ -29,7 +29,7 @@ def run_task(bundle: Bundle, engine: str, load: float, seed: int) -> Outcome:
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(sys.stderr):
         write_bundle(bundle, Path(folder))
         try:
-            emulation = Emulation(
+            emulation = Stepper(
                 load_scenario(Path(folder, SCENARIO_FILE), {"load": load, "seed": seed}), engine
             )
             result = emulation.run().as_dict()

@@ -77,8 +77,8 @@ def _rare_collections() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-class Emulation:
-    """A run of a checked scenario that touches no files. `emulator.running` adds traces and folders to it."""
+class Stepper:
+    """A run of a checked scenario that touches no files. `Emulation` adds traces and folders to it."""
 
     def __init__(self, scenario: Scenario, engine: str = "agents", tracer: Tracer | None = None) -> None:
         check_engine(scenario, engine, tracer is not None)
