@@ -17,9 +17,6 @@ class Flow:
     rate: float
     scaled: bool = True
 
-    def rate_at(self, load: float) -> float:
-        return self.rate * load if self.scaled else self.rate
-
 
 @dataclass(frozen=True)
 class TrafficClass:

@@ -101,4 +101,3 @@ def test_classes():
     flows = [Flow("x", "a", "d", 2), Flow("y", "a", "c", 2, scaled=False), Flow("z", "b", "d", 2)]
     assert Traffic(flows).class_of == [0, 1, 2]
     assert Traffic(flows, per_destination=True).class_of == [0, 1, 0]
-    assert [flow.rate_at(0.5) for flow in flows] == [1, 2, 1]
