@@ -65,8 +65,9 @@ def latency():
     row("The least possible", *(f"{slots:.1f}" for slots in floors))
     changes = steady | {"channel.delay": "path"}
     for name in CONTROLLERS:
+        slots = 3000 if name == "min-delay" else 12_000  # it settles at once, but is slow on the agents
         runs = (
-            second_half("geant-day", 12_000, "agents", controller=name, load=load, overrides=changes)
+            second_half("geant-day", slots, "agents", controller=name, load=load, overrides=changes)
             for load in loads
         )
         row(f"`{name}`", *(f"{each.mean_delay_ms:,.1f}" + "†" * bool(each.growing) for each in runs))
@@ -75,7 +76,7 @@ def latency():
 def bad_channels():
     table("Controller", "Loss", "Delay (slots)", "`1->4` delivered", "Its mean delay")
     for name, loss, lag in (
-        (name, *faults) for name in CONTROLLERS[3:] for faults in ((0, 0), (0.2, 3), (0.5, 10))
+        (name, *faults) for name in ("tmw", "tmw-plus") for faults in ((0, 0), (0.2, 3), (0.5, 10))
     ):
         channel = {"channel": {"loss": loss, "delay": lag}}
         flow = second_half(

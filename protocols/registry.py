@@ -169,6 +169,9 @@ def _copy(template: Algorithm, **surroundings: Any) -> Algorithm:
 
 
 def _find(spec: str, folder: Path, controller: bool) -> object:
+    if spec.endswith(")"):
+        table = "overlay" if controller else "underlay"
+        raise InputError(f"{spec!r}: here, give options as --set {table}.options.NAME=VALUE")
     if parts := split_file(spec):
         return _from_file(folder / parts[0], parts[1])
     known = CONTROLLERS | PROTOCOLS if controller else PROTOCOLS

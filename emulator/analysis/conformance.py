@@ -108,7 +108,9 @@ def _outcome(result: Result, steers: bool) -> str:
     if result.arrived and not any(
         link["sent"] for link in result.links if link["from"] in "ac" or not steers
     ):
-        detail += "; NOTHING WAS SENT: does decide return or yield its offers?"
+        detail += (
+            "; NOTHING WAS SENT by its nodes: does decide give its offers, and each override call super()?"
+        )
     return detail
 
 

@@ -98,7 +98,7 @@ def is_frozen(value: object) -> bool:
 
 def common_kind(values: Iterable[Any], usage: Usage) -> Kind:
     """The one kind that holds all these values."""
-    return _settled(_Describer(usage).common(values, 0))
+    return _settled(_Describer(usage).common(values, 0), usage.fractional)
 
 
 def _merge(first: Kind, second: Kind) -> Kind:
@@ -120,20 +120,22 @@ def _merge(first: Kind, second: Kind) -> Kind:
     return "opaque"
 
 
-def _settled(kind: Kind) -> Kind:
+def _settled(kind: Kind, fractional: Collection[str]) -> Kind:
     """Lists that are empty everywhere hold integers, and a list of opaque things is opaque."""
     if isinstance(kind, str) or tag(kind) == "array":
         return "int" if kind == "empty" else kind
     if tag(kind) == "object":
-        return (*kind[:3], tuple((name, _settled(inner)) for name, inner in kind[3]))
-    parts = tuple(map(_settled, kind[1:]))
+        named = ((name, _settled(inner, fractional)) for name, inner in kind[3])
+        widened = () if kind[2] else fractional
+        return (*kind[:3], tuple((name, _with_fractions(k) if name in widened else k) for name, k in named))
+    parts = tuple(_settled(inner, fractional) for inner in kind[1:])
     return "opaque" if "opaque" in parts or "rng" in parts else (kind[0], *parts)
 
 
 def _with_fractions(kind: Kind) -> Kind:
     if tag(kind) in SEQUENCES:
         return (kind[0], _with_fractions(kind[1]))
-    return "float" if kind in ("bool", "int", "empty") else kind
+    return "float" if kind in ("bool", "int") else kind
 
 
 class _Describer:
@@ -200,9 +202,7 @@ class _Describer:
                 kind = "int"  # noted in each slot, for `explain`
             else:
                 continue
-            found.append(
-                (name, _with_fractions(kind) if name in self.usage.fractional and not frozen else kind)
-            )
+            found.append((name, kind))
         return ("object", type(value).__qualname__, frozen, tuple(found))
 
 

@@ -1,12 +1,11 @@
 """The agent engine: one SimPy process for each node, joined by the msgpack channel."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from emulator.engines.engine import Engine, booter, start_controller, trackers
+from emulator.engines.engine import Engine, booter, trackers
 from emulator.engines.inputs import Block, stream, varying_links
 from emulator.engines.timeline import Change, Timeline
 from emulator.results.instruments import Sample
@@ -64,8 +63,9 @@ class AgentEngine(Engine):
         if router:
             return ProtocolAgent(node, self.channel, boot, late, scenario.settings.overlay.poll)
         assert isinstance(scenario.controller, Controller)
-        copy = partial(start_controller, scenario, self.faults)
-        return OverlayAgent(node, self.channel, scenario.controller, copy, scenario.overview.overlay)
+        return OverlayAgent(
+            node, self.channel, scenario.controller, self.start_controller, scenario.overview.overlay
+        )
 
     def replan(self, timeline: Timeline) -> None:
         """Only the nodes whose links can change tell their trackers of them."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.compiler import Uncompilable
 from emulator.engines import kernel
-from emulator.engines.engine import Engine, booter, start_controller, trackers
+from emulator.engines.engine import Engine, booter, trackers
 from emulator.engines.inputs import Block
 from emulator.engines.loading import Loaded, list_peers
 from emulator.engines.ordering import CentralControl
@@ -37,7 +37,7 @@ class CompiledEngine(Engine):
         self.t = t = lay_out(scenario)
         self.tracked = sorted(trackers(scenario, set()).keys() - scenario.overlay)
         self.actors = [self._start(node) for node in range(t.nodes)]
-        self.actors += [start_controller(scenario, self.faults, node) for node in self.tracked]
+        self.actors += [self.start_controller(node) for node in self.tracked]
         self.watched = [sorted(set(each.watches())) if each else [] for each in self.actors[: t.nodes]]
         self.watched += [[] for _ in self.tracked]
         copies = [each for each in self.actors if isinstance(each, Controller)]
@@ -61,7 +61,7 @@ class CompiledEngine(Engine):
     def _start(self, node: int) -> Protocol | None:
         if router := self.scenario.router(node):
             return booter(self.scenario, router, node, self.faults)()
-        return None if self.supervisor else start_controller(self.scenario, self.faults, node)
+        return None if self.supervisor else self.start_controller(node)
 
     def _objects(self) -> list[Protocol | None]:
         """A built-in protocol at a node without links has nothing to do."""

@@ -13,7 +13,7 @@ from protocols.central import CentralController, CentralView
 from protocols.contract import Protocol
 from protocols.control import Controller
 from protocols.guard import overrides
-from protocols.registry import instantiate, instantiate_central, instantiate_controller
+from protocols.registry import instantiate, instantiate_central, instantiate_controller, label
 from protocols.supervision import Supervisor
 from topologies.errors import PluginError, at
 from topologies.paths import nearest
@@ -26,6 +26,7 @@ class Engine(Instruments):
 
     def __init__(self, scenario: Scenario, faults: list[PluginError]) -> None:
         self.scenario, self.network, self.faults = scenario, scenario.network, faults
+        self._first_advert: tuple[str, int] | None = None  # a node, and the length of its advert
         self.supervisor: Supervisor | None = None
         if isinstance(scenario.controller, CentralController):
             self.supervisor = Supervisor(_start_central(scenario, scenario.controller), faults)
@@ -33,6 +34,19 @@ class Engine(Instruments):
     @property
     def fault(self) -> PluginError | None:
         return self.faults[0] if self.faults else None
+
+    def start_controller(self, node: int) -> Controller:
+        scenario, name = self.scenario, self.scenario.nodes[node]
+        assert isinstance(scenario.controller, Controller)
+        rng = stream(scenario.settings.seed, "node" if node in scenario.overlay else "tracker", name)
+        copy = instantiate_controller(scenario.controller, scenario.overview, name, rng, self.faults)
+        self._first_advert = first, length = self._first_advert or (name, len(copy.advert))
+        if len(copy.advert) != length and not self.faults:
+            raise PluginError(
+                f"{label(scenario.controller)}: self.advert must be equally long in all copies, but start() "
+                f"gives it {length} number(s) at node {first!r} and {len(copy.advert)} at node {name!r}"
+            )
+        return copy
 
     def load(self) -> object:
         """Called once the first routes are known. An engine that compiles may raise Uncompilable."""
@@ -72,13 +86,6 @@ def booter(
     name = scenario.nodes[node]
     rng = stream(scenario.settings.seed, "node", name)
     return partial(instantiate, router.protocol, scenario.overview.nodes[name], rng, faults)
-
-
-def start_controller(scenario: Scenario, faults: list[PluginError], node: int) -> Controller:
-    assert isinstance(scenario.controller, Controller)
-    name = scenario.nodes[node]
-    rng = stream(scenario.settings.seed, "node" if node in scenario.overlay else "tracker", name)
-    return instantiate_controller(scenario.controller, scenario.overview, name, rng, faults)
 
 
 def trackers(scenario: Scenario, dead: set[int]) -> dict[int, int]:

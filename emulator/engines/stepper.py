@@ -131,6 +131,8 @@ class Stepper:
             entry = validate(EventSettings, plain_tables({"slot": first, **(event or {}), **keys}))
             if entry.slot < first:
                 raise InputError(f"slot {entry.slot} has begun already; the next is {first}")
+            if entry.slot >= self.slots:
+                raise InputError(f"slot {entry.slot} never comes in a run of {self.slots:,} slots")
             (added,) = resolve_events(scenario, [entry])
         settings = scenario.settings.model_copy(update={"events": [*scenario.settings.events, entry]})
         events = sorted([*scenario.events, added], key=lambda each: each.slot)

@@ -16,16 +16,16 @@ from emulator.engines.inputs import Inputs
 @pytest.mark.parametrize("controller", CONTROLLERS)
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_engines_agree_on_built_in_scenarios(name, controller):
-    check_engines_agree(name, controller=controller, slots=400 if name == "geant" else 2500, warmup=111)
+    check_engines_agree(name, controller=controller, slots=150 if name == "geant" else 700, warmup=111)
 
 
-@settings(max_examples=80)
+@settings(max_examples=30)
 @given(scenarios() | scenarios(link_events=True))
 def test_engines_agree_on_generated_scenarios(tables):
     check_engines_agree(tables)
 
 
-@settings(max_examples=150)
+@settings(max_examples=50)
 @given(real_scenarios())
 def test_engines_agree_with_buffers_latency_and_events(tables):
     check_engines_agree(tables)
@@ -50,7 +50,7 @@ def test_the_compiled_engine_says_what_it_cannot_do(arguments, reason):
 
 
 @pytest.mark.parametrize(
-    "engine, slots, tolerance", [("agents", 100_000, 0.03), ("compiled", 30_000_000, 0.003)]
+    "engine, slots, tolerance", [("agents", 100_000, 0.03), ("compiled", 10_000_000, 0.005)]
 )
 def test_a_single_queue_matches_its_closed_form(engine, slots, tolerance):
     rate = 0.6

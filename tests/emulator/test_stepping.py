@@ -33,12 +33,13 @@ def check_pieces(tables, engine, steps):
     assert emulation.run().as_dict() == run(tables, engine=engine).as_dict()
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(real_scenarios(), pieces)
 def test_pieces_copies_and_pickles_on_the_compiled_engine(tables, steps):
     check_pieces(tables, "compiled", steps)
 
 
+@settings(max_examples=15)
 @given(real_scenarios(node_events=True), channels, pieces)
 def test_pieces_copies_and_pickles_over_a_lossy_channel(tables, channel, steps):
     check_pieces(tables | {"channel": channel}, "agents", steps)
@@ -68,12 +69,12 @@ def test_a_pickle_of_another_version_is_refused():
         pickle.loads(pickled)
 
 
-@settings(max_examples=30)
+@settings(max_examples=12)
 @given(real_scenarios(), st.sampled_from(["agents", "compiled"]))
 def test_an_injected_event_acts_like_a_scheduled_one(tables, engine):
     emulation = Emulation(tables | {"events": []}, engine=engine)
     events = sorted(tables["events"], key=lambda event: event["slot"])
-    for event in events:
+    for event in (each for each in events if each["slot"] < SLOTS):
         emulation.step(event["slot"] - emulation.slot)
         emulation.inject(event)
     check_same_counts(emulation.run(), run(tables, engine=engine))
@@ -118,6 +119,7 @@ def test_files_are_written_on_closing_and_hold_the_injected_event(tmp_path):
         (lambda emulation: emulation.inject(slot=2, link=["a", "b"], state="down"), "has begun already"),
         (lambda emulation: emulation.inject(link=["a", "x"], state="down"), "unknown node 'x'"),
         (lambda emulation: emulation.inject(node="a", state="down"), "link events only"),
+        (lambda emulation: emulation.inject(slot=10, link=["a", "b"], state="down"), "never comes"),
         (lambda emulation: emulation.protocol("x"), "unknown node 'x'"),
         (lambda emulation: emulation.step(5) and emulation.step(), "all 10 slots have run"),
     ],

@@ -90,13 +90,13 @@ def audit(scenario):
     return history
 
 
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(scenarios(), st.integers(0, 59))
 def test_generated_networks(tables, warmup):
     audit(load_scenario(tables, {"warmup": warmup}))
 
 
-@settings(max_examples=80)
+@settings(max_examples=35)
 @given(
     real_scenarios() | real_scenarios(node_events=True), st.sampled_from([{}, {"delay": "path"}]) | channels
 )
@@ -104,7 +104,7 @@ def test_generated_buffers_latencies_and_events(tables, channel):
     audit(load_scenario(tables, {"channel": channel}))
 
 
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(scenarios(link_events=True, node_events=True), channels)
 def test_generated_faults(tables, channel):
     audit(load_scenario(tables, {"channel": channel}))

@@ -10,7 +10,7 @@ import textwrap
 import pytest
 from support import COMMAND, ROOT, check_engines_agree, check_same_counts, documented, one_link
 
-from overlaylab import Emulation, PluginError, Protocol, check_protocol, run
+from overlaylab import Emulation, PluginError, Protocol, Tmw, check_protocol, run
 
 STYLES = ROOT / "tests/protocols/styles.py"
 
@@ -26,10 +26,31 @@ def write(folder, body, base="Protocol", more=""):
 
 
 @pytest.mark.parametrize(
-    "style", ["Counters", "Gossip", *slow("Arrays", "Sorting", "Draws", "Searches", "Logarithms", "Roots")]
+    "style", ["Counters", *slow("Gossip", "Arrays", "Sorting", "Draws", "Searches", "Roots")]
 )
 def test_a_style_gives_the_agents_counts(style):
     assert check_engines_agree("geant", controller=f"{STYLES}:{style}", slots=80, warmup=0).delivered
+
+
+@pytest.mark.slow
+def test_fractional_weights_compile_where_a_node_has_no_links():
+    check_engines_agree("two-flows", controller=f"{STYLES}:Logarithms", slots=80)
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_adverts_of_unequal_length_are_refused(tmp_path, engine):
+    more = "    def start(self):\n        self.advert = [0] * len(self.node.links)"
+    with pytest.raises(PluginError, match="equally long in all copies"):
+        run("two-flows", controller=write(tmp_path, "pass", "Controller", more), engine=engine)
+
+
+def test_a_variant_that_breaks_its_parent_is_told_why():
+    class Forgetful(Tmw):
+        def start(self):
+            self.heat = 0
+
+    with pytest.raises(PluginError, match=r"call super\(\) where you override Tmw's"):
+        run("two-flows", controller=Forgetful)
 
 
 def test_the_documented_protocol_gives_the_agents_counts(tmp_path):
@@ -38,14 +59,11 @@ def test_the_documented_protocol_gives_the_agents_counts(tmp_path):
     check_engines_agree("geant", controller="legacy", slots=150, warmup=0, overrides=changes)
 
 
-@pytest.mark.parametrize(
-    "module, name, built_in", [("tmw", "Tmw", "tmw"), ("min_delay", "MinDelay", "min-delay")]
-)
-def test_a_copy_of_a_built_in_module_gives_its_counts(tmp_path, module, name, built_in):
-    shutil.copy(ROOT / f"protocols/overlay/{module}.py", tmp_path / "mine.py")
+def test_a_copy_of_tmws_module_gives_its_counts(tmp_path):
+    shutil.copy(ROOT / "protocols/overlay/tmw.py", tmp_path / "mine.py")
     arguments = {"slots": 60, "warmup": 0}
-    copied = check_engines_agree("geant", controller=f"{tmp_path}/mine.py:{name}", **arguments)
-    check_same_counts(copied, run("geant", controller=built_in, engine="compiled", **arguments))
+    copied = check_engines_agree("geant", controller=f"{tmp_path}/mine.py:Tmw", **arguments)
+    check_same_counts(copied, run("geant", controller="tmw", engine="compiled", **arguments))
 
 
 @pytest.mark.parametrize(

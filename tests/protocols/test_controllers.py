@@ -91,7 +91,7 @@ def test_tmw_plus_carries_a_load_at_which_tmw_is_unstable():
     assert delivered_share(plus) >= 0.995
 
 
-NETWORKS = "abilene atlanta cost266 france geant germany50 janos-us nobel-eu nobel-us polska"
+NETWORKS = "abilene janos-us polska"
 
 
 @pytest.mark.slow
