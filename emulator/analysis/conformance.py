@@ -109,7 +109,7 @@ def _outcome(result: Result, steers: bool) -> str:
         link["sent"] for link in result.links if link["from"] in "ac" or not steers
     ):
         detail += (
-            "; NOTHING WAS SENT by its nodes: does decide give its offers, and each override call super()?"
+            "; NOTHING WAS SENT by its nodes: does decide give offers, and do overrides call super()?"
         )
     return detail
 
