@@ -43,7 +43,7 @@ def locate(error: BaseException, owner: object, method: Callable[..., Any], retu
     parent = next((kind for kind in type(owner).__mro__ if kind.__module__.startswith("protocols.")), None)
     if place and parent and parent is not type(owner) and file == inspect.getfile(parent):
         cause += (
-            f"; call super() where you override {parent.__name__}'s methods, and leave its attributes alone"
+            f"; call super() where you override {parent.__name__}'s methods, and keep its attributes"
         )
     if place is None and code:  # no traceback leads there: point at the yield, or the method
         frame = getattr(returned, "gi_frame", None)

@@ -58,7 +58,7 @@ def _load(load: float, upper: float, reached: bool) -> str:
 
 def _floor(slots: float | None, load: float, slot_ms: float | None) -> str:
     if slots is None:
-        return f"Load {load:g} has no least delay: it is not shown to fit the overlay, or has no traffic."
+        return f"No least delay at load {load:g}: that needs traffic which is known to fit the overlay."
     milliseconds = f" ({slots * slot_ms:.4g} ms)" if slot_ms else ""
     return f"At load {load:g}, no controller's mean delay can be below {slots:.3f} slots{milliseconds}."
 

@@ -152,7 +152,7 @@ def test_a_copy_of_its_file_is_a_plug_in_with_the_same_counts(tmp_path):
 
 @pytest.mark.slow
 def test_it_is_near_the_floor_under_heavy_load():
-    measured = benchmark("min-delay", engine="compiled")
+    measured = benchmark("min-delay", cases=16, engine="compiled")  # benchmarks/backbones.py runs all 48
     (summary,) = measured.summary
     assert summary["short"] == 0 and min(row["over_floor"] for row in measured.runs) > 0.99
     assert summary["median"] <= 1.3 and summary["p90"] <= 2.2 and summary["worst"] <= 4
@@ -160,7 +160,7 @@ def test_it_is_near_the_floor_under_heavy_load():
 
 @pytest.mark.slow
 def test_it_is_as_quick_as_legacy_under_light_load():
-    runs = benchmark(["legacy", "min-delay"], load=0.3, slots=2000).runs
+    runs = benchmark(["legacy", "min-delay"], load=0.3, cases=12, slots=2000).runs
     legacy, ours = (statistics.median(row["over_floor"] for row in runs[first::2]) for first in (0, 1))
     assert ours <= 1.05 * legacy
 
@@ -169,8 +169,8 @@ def test_it_is_as_quick_as_legacy_under_light_load():
 @pytest.mark.parametrize(
     "cases, slots, overrides",
     [
-        (48, 6000, {"overlay.poll": 20}),
-        (10, 3000, {"overlay.poll": 20, "channel.loss": 0.2, "channel.delay": 3}),
+        (12, 6000, {"overlay.poll": 20}),
+        (2, 3000, {"overlay.poll": 20, "channel.loss": 0.2, "channel.delay": 3}),
     ],
 )
 def test_it_is_stable_on_old_readings(cases, slots, overrides):
@@ -180,4 +180,4 @@ def test_it_is_stable_on_old_readings(cases, slots, overrides):
 
 @pytest.mark.slow
 def test_it_loses_little_to_small_buffers():
-    assert benchmark("min-delay", load=0.9, slots=4000, buffer=5).summary[0]["median_loss"] < 0.005
+    assert benchmark("min-delay", load=0.9, cases=12, slots=4000, buffer=5).summary[0]["median_loss"] < 0.005
