@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/overlaylab compare geant --slots 2400 --warmup 1200 --trace-slots 2000:2050 --out results/demo --force
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal $(TESTS)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m slow

@@ -63,6 +63,7 @@ def test_emulation_turns_unstable_at_the_bound(tables):
         assert worst_share(0.9 * bound) > 0.99
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 999), st.sampled_from(["ospf", "ecmp"]), st.sampled_from(["all-links", "one-link"]))
 def test_placement_matches_brute_force(seed, protocol, scheduling):

@@ -68,6 +68,7 @@ def test_delay_percentiles_come_from_real_ages(tmp_path):
     assert result.flows["a->b"]["packet_delay"] == {"mean": 100.5, "median": 100, "p99": 198}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario, extra", [("geant", ["--set", "channel.loss=0.1"]), ("threshold", ["--controller", "tucrl"])]
 )

@@ -58,6 +58,7 @@ def test_tmw_survives_a_bad_channel(controller, loss, delay):
     assert delivered_share(result.flows["1->4"]) >= 0.995
 
 
+@pytest.mark.slow
 def test_tucrl_learns_over_a_lossy_channel():
     changes = {"channel.loss": 0.05, "overlay.options.truncation": 20}
     result = run("threshold", controller="tucrl", load=0.8, slots=16_000, warmup=10_000, overrides=changes)

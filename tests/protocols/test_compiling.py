@@ -165,6 +165,7 @@ class Limited(Protocol):
         yield 0, 0, LIMIT
 
 
+@pytest.mark.slow
 def test_an_edited_constant_or_method_is_compiled_afresh(monkeypatch):
     def throughput():
         scenario = one_link(9, 9, arrivals="constant") | {"overlay": {"nodes": ["a"], "controller": Limited}}

@@ -42,6 +42,7 @@ def test_a_plugin_for_a_built_in_scenario_is_found_in_the_working_folder(cli, tm
     assert json.loads(ran.out)["controller"] == "mine.py:RandomNextHop"
 
 
+@pytest.mark.slow
 def test_the_documented_protocol_works_from_an_entry_point(tmp_path):
     (tmp_path / "shipped.py").write_text(documented("protocols"))
     (metadata := tmp_path / "shipped-1.0.dist-info").mkdir()
