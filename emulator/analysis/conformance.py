@@ -15,7 +15,7 @@ from emulator.scenario.model import Scenario
 from protocols.central import CentralController
 from protocols.contract import Protocol
 from protocols.control import Controller
-from protocols.registry import configure
+from protocols.registry import CONTROLLERS, configure
 from protocols.sharing import shared_state
 from topologies.errors import InputError, PluginError
 
@@ -73,7 +73,7 @@ def check_protocol(protocol: Any, options: Mapping[str, Any] | None = None) -> l
     if not isinstance(configured, Protocol | CentralController):
         raise InputError("legacy is no algorithm; name the protocol that the underlay runs")
     untouched = shared_state(type(configured))
-    steers = isinstance(configured, Controller | CentralController)
+    steers = isinstance(configured, Controller | CentralController) or protocol in list(CONTROLLERS)
     base = {"slots": 300, "network": _ring(), "flows": _flows(0.4)} | _roles(protocol, options or {}, steers)
     trials = {name: load_scenario(base | changes) for name, changes in _TRIALS.items()}
     checks, results, changed = [], {}, set[str]()

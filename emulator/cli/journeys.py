@@ -149,7 +149,8 @@ def _grounds(decision: Record, flow: str, to: str) -> Iterable[str]:
         yield ", ".join(_fact(key, value) for key, value in chosen.items() if key not in hidden)
         if others := [each for each in ranked if each["to"] not in (to, *closed) and "weight" in each]:
             rival = max(others, key=lambda each: each["weight"])
-            yield f"best other link: {rival['to']}, {_fact('weight', rival['weight'])}"
+            share = f"which got {rival['offered']:,} too" if rival["offered"] else "which got none"
+            yield f"best other link: {rival['to']}, {_fact('weight', rival['weight'])}, {share}"
     yield from (f"the {fact}" for fact in closed.values())
     for key, value in reasons.items():
         if not isinstance(value, dict):
