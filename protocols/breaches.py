@@ -42,9 +42,7 @@ def locate(error: BaseException, owner: object, method: Callable[..., Any], retu
             break
     parent = next((kind for kind in type(owner).__mro__ if kind.__module__.startswith("protocols.")), None)
     if place and parent and parent is not type(owner) and file == inspect.getfile(parent):
-        cause += (
-            f"; call super() where you override {parent.__name__}'s methods, and keep its attributes"
-        )
+        cause += f"; call super() where you override {parent.__name__}'s methods, and keep its attributes"
     if place is None and code:  # no traceback leads there: point at the yield, or the method
         frame = getattr(returned, "gi_frame", None)
         place = f"{code.co_filename}, line {frame.f_lineno if frame else code.co_firstlineno}"

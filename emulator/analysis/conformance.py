@@ -108,9 +108,7 @@ def _outcome(result: Result, steers: bool) -> str:
     if result.arrived and not any(
         link["sent"] for link in result.links if link["from"] in "ac" or not steers
     ):
-        detail += (
-            "; NOTHING WAS SENT by its nodes: does decide give offers, and do overrides call super()?"
-        )
+        detail += "; NOTHING WAS SENT by its nodes: does decide give offers, and do overrides call super()?"
     return detail
 
 

@@ -2,11 +2,13 @@
 
 import ast
 import inspect
+import sys
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any
 
 from emulator.compiler import Uncompilable
+from emulator.compiler.comprehensions import Outliner
 from emulator.compiler.expressions import Expressions
 from emulator.compiler.kinds import Usage
 from emulator.compiler.sources import definition
@@ -117,5 +119,7 @@ class Translation:
             parameters = ", ".join(["_run", *(each.arg for each in [*tree.args.args, *tree.args.kwonlyargs])])
             translated: Any = ast.parse(f"@_inlined\ndef {name}({parameters}): pass").body[0]
             translated.body = body
+            if sys.version_info >= (3, 12):
+                Outliner().visit(translated)
             self._sources.append(ast.unparse(ast.fix_missing_locations(translated)))
         return self._names[key]
