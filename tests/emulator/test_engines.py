@@ -50,7 +50,7 @@ def test_the_compiled_engine_says_what_it_cannot_do(arguments, reason):
 
 
 @pytest.mark.parametrize(
-    "engine, slots, tolerance", [("agents", 100_000, 0.03), ("compiled", 10_000_000, 0.005)]
+    "engine, slots, tolerance", [("agents", 100_000, 0.03), ("compiled", 30_000_000, 0.003)]
 )
 def test_a_single_queue_matches_its_closed_form(engine, slots, tolerance):
     rate = 0.6
