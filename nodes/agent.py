@@ -7,22 +7,19 @@ from msgpack import unpackb
 
 from nodes.channel import Channel
 from nodes.clock import Agenda
-from nodes.messages import DATA, KINDS, Custom
+from nodes.messages import CUSTOM, DATA
 from nodes.queues import ClassQueues
 from nodes.world import BUFFER_FULL, CLOSE, LINK_DOWN, NODE_DOWN, NOT_ADMITTED, Evidence
 from protocols.rules import zeros
 
-_TYPES = list(KINDS)
-_CUSTOM = KINDS[Custom]
-
 
 class Agent:
-    """Learns of other agents only through `take_data`, and `handlers` of (sender, slot sent, message)."""
+    """Learns of other agents only through `take_data`, and `handlers` of (sender, slot sent, *fields)."""
 
     def __init__(self, number: int, channel: Channel) -> None:
         self.number, self.channel, self.world = number, channel, channel.world
         self.inbox = channel.inboxes[number]
-        self.handlers: dict[type, Callable[[int, int, Any], None]] = {}
+        self.handlers: dict[int, Callable[..., None]] = {}  # by kind
         self.newest: dict[tuple[int, int], Evidence] = {}  # by kind and sender
 
     def agenda(self) -> Agenda:
@@ -40,10 +37,9 @@ class Agent:
             last = self.newest.get((kind, sender))
             if last is None or slot > last[3]:
                 self.newest[kind, sender] = (number, kind, sender, slot)
-            elif kind != _CUSTOM:
+            elif kind != CUSTOM:
                 continue  # a duplicate, or overtaken by a later message that covers it
-            message_type = _TYPES[kind]
-            self.handlers[message_type](sender, slot, message_type(*fields))
+            self.handlers[kind](sender, slot, *fields)
         self.inbox.clear()
 
     def trace_decision(
@@ -69,12 +65,11 @@ class NodeAgent(Agent):
         world, network, classes = self.world, self.world.network, self.world.traffic.classes
         self.name = network.nodes[number]
         self.alive = True
-        self.queues = ClassQueues(len(classes))
+        self.queues = ClassQueues([each.destination == self.name for each in classes])
         self.backlog = self.queues.backlog
         self.capacity = world.capacity[number]
         self.flows = world.flows_at[number]
         self.links, self.buffer = network.outgoing[number], network.buffers[number]
-        self.absorbs = [each.destination == self.name for each in classes]
         self.arrived, self.dropped = [0] * len(classes), [0] * len(classes)
         self.sent = zeros(len(self.links), len(classes))
         self.departed = 0
@@ -89,8 +84,7 @@ class NodeAgent(Agent):
         if self.inbox:
             self.read_mail()
         if self.joining:
-            for batch in self.joining:
-                self.queues.push(batch)
+            self.queues.push(self.joining)
             self.joining.clear()
 
     def close(self) -> None:
@@ -170,13 +164,9 @@ class NodeAgent(Agent):
         self.alive = True
 
     def take_data(self, slot: int, batches: Iterable[tuple[int, int, int]]) -> None:
-        for batch in batches:
-            if self.absorbs[batch[0]]:
-                k, born, count = batch
-                meter = self.world.meter
-                meter.delivered[k] += count
-                meter.exit_offsets[k] += count * (slot - meter.origin)
-                meter.ages[k][slot - born] += count
-                self.departed += count
-            else:
-                self.queues.push(batch)
+        meter = self.world.meter
+        for k, born, count in self.queues.push(batches):
+            meter.delivered[k] += count
+            meter.exit_offsets[k] += count * (slot - meter.origin)
+            meter.ages[k][slot - born] += count
+            self.departed += count

@@ -1,10 +1,12 @@
 """The agents under a `CentralController`: its own, and the nodes that report to it and obey it."""
 
 from collections.abc import Callable
+from typing import Any
 
 from nodes.agent import Agent
 from nodes.channel import Channel
 from nodes.clock import Agenda
+from nodes.messages import ORDERS, REPORT
 from nodes.underlay import ProtocolAgent
 from nodes.world import COMMAND
 from protocols.central import Report
@@ -22,7 +24,7 @@ class SupervisedAgent(ProtocolAgent):
         self.central, self.rationed = (len(self.world.network.nodes),), rationed
         self.requested = [0] * len(self.backlog)
         self.credit: dict[int, int] = {}
-        self.handlers[Command] = self._take_command
+        self.handlers[ORDERS] = self._take_command
 
     def talks(self) -> bool:
         return True
@@ -34,13 +36,14 @@ class SupervisedAgent(ProtocolAgent):
                 self.requested[k] += self.world.arrivals[flow]
             offered = self.protocol.offered if isinstance(self.protocol, Obedient) else ()
             report = Report(self.backlog, self.requested, self.sent, self.departed, offered)
-            self.channel.send(self.number, self.central, report)
+            self.channel.send(self.number, self.central, REPORT, report)
 
     def admit(self, k: int, packets: int) -> None:
         credit = self.credit.get(k, 0) - self.arrived[k] if self.rationed else packets
         self.ration(k, packets, min(packets, credit))
 
-    def _take_command(self, sender: int, slot: int, message: Command) -> None:
+    def _take_command(self, sender: int, slot: int, *fields: Any) -> None:
+        message = Command(*fields)
         self.credit = dict(message.admit)
         if isinstance(self.protocol, Obedient):
             self.protocol.orders = message.offers
@@ -50,7 +53,7 @@ class CentralAgent(Agent):
     def __init__(self, channel: Channel, supervisor: Supervisor) -> None:
         super().__init__(len(channel.world.network.nodes), channel)
         self.supervisor = supervisor
-        self.handlers[Report] = self._take_report
+        self.handlers[REPORT] = self._take_report
 
     def agenda(self) -> Agenda:
         return [(COMMAND, self.command)]
@@ -60,12 +63,12 @@ class CentralAgent(Agent):
         world = self.world
         commands = self.supervisor.command(world.slot)
         for name, command in commands.items():
-            self.channel.send(self.number, (world.network.numbers[name],), command)
+            self.channel.send(self.number, (world.network.numbers[name],), ORDERS, command)
         if world.tracer:
             reasons, evidence = self.supervisor.explain(), [self.newest[key] for key in sorted(self.newest)]
             for name, command in commands.items():
                 node = world.network.numbers[name]
                 self.trace_decision(node, None, command.offers, reasons, evidence)
 
-    def _take_report(self, sender: int, slot: int, message: Report) -> None:
-        self.supervisor.hear(self.world.network.nodes[sender], slot, message)
+    def _take_report(self, sender: int, slot: int, *fields: Any) -> None:
+        self.supervisor.hear(self.world.network.nodes[sender], slot, Report(*fields))

@@ -1,7 +1,7 @@
 """The msgpack channel that carries every exchange between agents."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, Literal
@@ -59,20 +59,15 @@ class Channel:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _pack=msgpack.Packer().pack)
 
-    def send(self, sender: int, receivers: Iterable[int], message: Any, cut_off: bool = False) -> None:
-        """With `cut_off`, the message is counted and traced, but lost."""
-        kind = KINDS[type(message)]
-        self.send_fields(sender, receivers, kind, message, _CUT_OFF if cut_off else _CONTROL)
-
-    def send_fields(
-        self, sender: int, receivers: Iterable[int], kind: int, fields: Any, way: int = _CONTROL
+    def send(
+        self, sender: int, receivers: Iterable[int], kind: int, fields: Sequence[Any], cut_off: bool = False
     ) -> None:
-        payload = self._pack((kind, sender, self.world.slot, fields))
+        """With `cut_off`, the message is counted and traced, but lost."""
+        payload, way = self._pack((kind, sender, self.world.slot, fields)), _CUT_OFF if cut_off else _CONTROL
         for receiver in receivers:
             self._pending.append((sender, receiver, kind, payload, way))
 
     def send_data(self, link: int, batches: Batches) -> None:
-        """The bytes of `send` with a `Data`. Most messages are data, so building one would show."""
         sender, receiver, member = self._ends[link]
         payload = self._pack((DATA, sender, self.world.slot, (batches, member) if member else (batches,)))
         self._pending.append((sender, receiver, DATA, payload, link))

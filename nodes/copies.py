@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from operator import sub
 from typing import Any
 
-from nodes.messages import Reading
+from nodes.messages import ByClass, ByPortAndClass, Reading
 from protocols.control import Controller, ControlView
 from protocols.rules import zeros
 
@@ -26,9 +26,10 @@ class Copy:
         self.in_doubt = False  # whether packets may have gone uncounted since trackers changed
         self._base: Reading | None = None  # the counters when a late copy started
 
-    def show(self, reading: Reading, counted_slots: int) -> None:
-        view, (arrived, sent, backlog, dropped) = self.view, reading
-        dropped = dropped or self.none
+    def show(
+        self, arrived: ByClass, sent: ByPortAndClass, backlog: ByClass, dropped: ByClass, counted_slots: int
+    ) -> None:
+        view = self.view
         if not self.informed:
             self.informed = True
             self._base = Reading(tuple(arrived), tuple(map(tuple, sent)), (), tuple(dropped))

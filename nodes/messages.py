@@ -73,4 +73,5 @@ TYPES: dict[str, Any] = {
     "custom": Custom,
 }
 KINDS = {message_type: kind for kind, message_type in enumerate(TYPES.values())}
-DATA = KINDS[Data]
+# Agents pass a kind and plain fields, as making a message's object costs as much as packing it.
+DATA, QUEUES, ADVERT, TRANSFER, READING, LINK_STATE, REPORT, ORDERS, CUSTOM = KINDS.values()

@@ -6,14 +6,14 @@ from typing import Any
 from nodes.channel import Channel
 from nodes.clock import Agenda
 from nodes.copies import Copy
-from nodes.messages import KINDS, Advert, ByClass, Custom, LinkState, Queues, Reading, Transfer
+from nodes.messages import ADVERT, CUSTOM, LINK_STATE, QUEUES, READING, TRANSFER, ByClass, ByPortAndClass
 from nodes.underlay import RoutingAgent
 from nodes.world import EXCHANGE, TRANSMIT
 from protocols.control import Controller
 from protocols.guard import overrides
 from protocols.surroundings import LinkStateDatabase
 
-_OWN_KINDS = (KINDS[Queues], KINDS[Custom])  # the messages that only the node's own copy is shown
+_OWN_KINDS = (QUEUES, CUSTOM)  # the messages that only the node's own copy is shown
 
 
 class OverlayAgent(RoutingAgent):
@@ -42,10 +42,10 @@ class OverlayAgent(RoutingAgent):
         self._unused: Controller | None = first
         self._settled_slots = 0
         self.handlers |= {
-            Advert: self._take_advert,
-            Transfer: self._take_transfer,
-            Reading: self._take_reading,
-            LinkState: self._take_link_state,
+            ADVERT: self._take_advert,
+            TRANSFER: self._take_transfer,
+            READING: self._take_reading,
+            LINK_STATE: self._take_link_state,
         }
 
     def agenda(self) -> Agenda:
@@ -82,7 +82,7 @@ class OverlayAgent(RoutingAgent):
         copy.view.slot = self.world.slot
         if node == self.number:
             self.protocol, self._unused, copy.view.queues = controller, None, self.heard
-            copy.show(Reading(self.arrived, self.sent, self.backlog, self.dropped), self.world.slot)
+            copy.show(self.arrived, self.sent, self.backlog, self.dropped, self.world.slot)
         elif node in self.overheard:
             controller.take_over(*self.overheard[node])
         return copy
@@ -100,15 +100,15 @@ class OverlayAgent(RoutingAgent):
                 accounts.append(by_node.setdefault(head, list(copy.none)))
         copy.view._transferred = accounts
         informants = sorted({trackers[head] for head in heads if head in trackers} - {self.number})
-        copy.sources = [(KINDS[Advert], peer) for peer in informants]
-        copy.sources += [(KINDS[Reading], node), (KINDS[LinkState], node)]
+        copy.sources = [(ADVERT, peer) for peer in informants]
+        copy.sources += [(READING, node), (LINK_STATE, node)]
 
     def settle(self) -> None:
         self.take_in()
         slot = self.world.slot
         due, self._settled_slots = slot > self._settled_slots, slot
         if due and self.number in self.copies:
-            self.copies[self.number].show(Reading(self.arrived, self.sent, self.backlog, self.dropped), slot)
+            self.copies[self.number].show(self.arrived, self.sent, self.backlog, self.dropped, slot)
         for copy in self.copies.values():
             if due:
                 copy.view.received = tuple(copy.received)
@@ -128,16 +128,14 @@ class OverlayAgent(RoutingAgent):
                 copy.controller.prepare(copy.view)
         messages = [*own.controller.announce(own.view)] if self.announces else []
         if len(own.controller.advert):
-            books = [
-                (node, tuple(copy.controller.advert), copy.controller.handover())
-                for node, copy in self.copies.items()
-            ]
-            for node, advert, _ in books:
-                self.adverts[names[node]] = advert
+            books = []
+            for node, copy in self.copies.items():
+                self.adverts[names[node]] = advert = tuple(copy.controller.advert)
+                books.append((node, advert, copy.controller.handover()))
             if self.peers:
-                self.channel.send(self.number, self.peers, Advert(books))
+                self.channel.send(self.number, self.peers, ADVERT, (books,))
         if self.watchers:
-            self.channel.send(self.number, self.watchers, Queues(self.backlog))
+            self.channel.send(self.number, self.watchers, QUEUES, (self.backlog,))
         if messages:
             self.post(messages, self.overlay)
 
@@ -156,7 +154,7 @@ class OverlayAgent(RoutingAgent):
                     for port, k, packets in offers:
                         copy.imagined[port][k] += packets
             for peer, received in self.transfers_out.items() if self.kind.transfers else ():
-                self.channel.send(self.number, (peer,), Transfer(self.epoch, list(received.items())))
+                self.channel.send(self.number, (peer,), TRANSFER, (self.epoch, [*received.items()]))
         self.arrive()
 
     def admit(self, k: int, packets: int) -> None:
@@ -175,15 +173,17 @@ class OverlayAgent(RoutingAgent):
             evidence += [each for each in self.newest.values() if each[1] in _OWN_KINDS]
         self.trace_decision(node, self.backlog if own else None, offers, reasons, evidence)
 
-    def _take_advert(self, sender: int, slot: int, message: Advert) -> None:
-        for node, advert, handover in message.virtual_queues:
+    def _take_advert(self, sender: int, slot: int, books: Sequence[tuple[int, Sequence[Any], Any]]) -> None:
+        for node, advert, handover in books:
             if node not in self.copies:
                 self.adverts[self.world.network.nodes[node]] = advert
                 self.overheard[node] = (advert, handover)
 
-    def _take_transfer(self, sender: int, slot: int, message: Transfer) -> None:
-        if message.epoch == self.epoch:
-            for node, counts in message.received:
+    def _take_transfer(
+        self, sender: int, slot: int, epoch: int, received: Sequence[tuple[int, ByClass]]
+    ) -> None:
+        if epoch == self.epoch:
+            for node, counts in received:
                 copy = self.copies[node]
                 if counts != (before := self.transfers_in.get((sender, node), copy.none)):
                     for k, count in enumerate(counts):
@@ -191,10 +191,18 @@ class OverlayAgent(RoutingAgent):
                             copy.received[k] += count - before[k]
                     self.transfers_in[sender, node] = counts
 
-    def _take_reading(self, sender: int, slot: int, message: Reading) -> None:
+    def _take_reading(
+        self,
+        sender: int,
+        slot: int,
+        arrived: ByClass,
+        sent: ByPortAndClass,
+        backlog: ByClass,
+        dropped: ByClass = (),
+    ) -> None:
         if copy := self.copies.get(sender):
-            copy.show(message, slot + 1)
+            copy.show(arrived, sent, backlog, dropped or copy.none, slot + 1)
 
-    def _take_link_state(self, sender: int, slot: int, message: LinkState) -> None:
+    def _take_link_state(self, sender: int, slot: int, capacity: Sequence[int]) -> None:
         if copy := self.copies.get(sender):
-            copy.capacity = message.capacity
+            copy.capacity = capacity

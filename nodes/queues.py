@@ -1,26 +1,36 @@
 """A node's queues: one FIFO of batches for each class."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
+
+Batch = tuple[int, int, int]  # class, arrival slot, count
 
 
 class ClassQueues:
     """`backlog[k]` is always the number of packets in class k's batches."""
 
-    def __init__(self, classes: int) -> None:
-        self.backlog = [0] * classes
-        self._batches: defaultdict[int, deque[tuple[int, int, int]]] = defaultdict(deque)
+    def __init__(self, absorbs: Sequence[bool]) -> None:
+        """`absorbs` says of each class whether this node is its destination."""
+        self.backlog, self._absorbs = [0] * len(absorbs), absorbs
+        self._batches: defaultdict[int, deque[Batch]] = defaultdict(deque)
 
-    def push(self, batch: tuple[int, int, int]) -> None:
-        """Add (class, arrival slot, count) at the back."""
-        k, born, count = batch
-        self.backlog[k] += count
-        batches = self._batches[k]
-        if batches and batches[-1][1] == born:
-            batches[-1] = (k, born, batches[-1][2] + count)
-        else:
-            batches.append(batch)
+    def push(self, arriving: Iterable[Batch]) -> list[Batch]:
+        """Add batches at the back. Gives those that have reached their destination instead."""
+        backlog, absorbs, queues, absorbed = self.backlog, self._absorbs, self._batches, []
+        for batch in arriving:
+            k, born, count = batch
+            if absorbs[k]:
+                absorbed.append(batch)
+                continue
+            backlog[k] += count
+            batches = queues[k]
+            if batches and batches[-1][1] == born:
+                batches[-1] = (k, born, batches[-1][2] + count)
+            else:
+                batches.append(batch)
+        return absorbed
 
-    def pop(self, k: int, packets: int, into: list[tuple[int, int, int]]) -> None:
+    def pop(self, k: int, packets: int, into: list[Batch]) -> None:
         """Move the first `packets` of a class, which must be there, to a list of batches."""
         self.backlog[k] -= packets
         batches = self._batches[k]

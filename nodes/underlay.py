@@ -6,14 +6,12 @@ from typing import Any
 from nodes.agent import NodeAgent
 from nodes.channel import Channel
 from nodes.clock import Agenda
-from nodes.messages import KINDS, Custom, LinkState, Queues, Reading
+from nodes.messages import CUSTOM, LINK_STATE, QUEUES, READING, ByClass
 from nodes.reach import linked
 from nodes.world import CUT_THROUGH, EXCHANGE, TRANSMIT
 from protocols.contract import Protocol, View
 from protocols.guard import overrides
 from protocols.surroundings import LinkStateDatabase
-
-_READING = KINDS[Reading]
 
 
 class RoutingAgent(NodeAgent):
@@ -27,7 +25,7 @@ class RoutingAgent(NodeAgent):
             name: self.backlog if name == self.name else (0,) * len(self.backlog) for name in self.watched
         }
         self.announces = overrides(protocol, Protocol, "announce")
-        self.handlers[Queues], self.handlers[Custom] = self._take_queues, self._take_custom
+        self.handlers[QUEUES], self.handlers[CUSTOM] = self._take_queues, self._take_custom
 
     def assign(self, trackers: dict[int, int]) -> None:
         """Called before the first slot and after each event, with each node's tracking agent."""
@@ -47,13 +45,13 @@ class RoutingAgent(NodeAgent):
         for name, body in messages:
             receiver = network.numbers[name]
             cut_off = name not in peers and not linked(network, self.world.up, self.number, receiver)
-            self.channel.send(self.number, (receiver,), Custom(body), cut_off)
+            self.channel.send(self.number, (receiver,), CUSTOM, (body,), cut_off)
 
-    def _take_queues(self, sender: int, slot: int, message: Queues) -> None:
-        self.heard[self.world.network.nodes[sender]] = message.backlog
+    def _take_queues(self, sender: int, slot: int, backlog: ByClass) -> None:
+        self.heard[self.world.network.nodes[sender]] = backlog
 
-    def _take_custom(self, sender: int, slot: int, message: Custom) -> None:
-        self.protocol.receive(self.world.network.nodes[sender], message.body)
+    def _take_custom(self, sender: int, slot: int, body: Any) -> None:
+        self.protocol.receive(self.world.network.nodes[sender], body)
 
 
 class ProtocolAgent(RoutingAgent):
@@ -93,9 +91,9 @@ class ProtocolAgent(RoutingAgent):
         if self.cut_through:
             self.opening_backlog = list(self.backlog)
         if self.watchers:
-            self.channel.send(self.number, self.watchers, Queues(self.backlog))
+            self.channel.send(self.number, self.watchers, QUEUES, (self.backlog,))
         if self.reports_links and self.tracker:
-            self.channel.send(self.number, self.tracker, LinkState(self.capacity))
+            self.channel.send(self.number, self.tracker, LINK_STATE, (self.capacity,))
         if self.announces:
             self.view.slot = self.world.slot
             self.post(self.protocol.announce(self.view))
@@ -119,7 +117,7 @@ class ProtocolAgent(RoutingAgent):
         if self.flows:
             self.arrive()
         if self.tracker and self.alive and not (world.slot + 1) % self.poll:
-            self.channel.send_fields(self.number, self.tracker, _READING, self._counters)
+            self.channel.send(self.number, self.tracker, READING, self._counters)
 
     def lose(self, k: int, packets: int, cause: str, message: int | None = None) -> None:
         """Readings carry the drop counters from the first drop on."""
