@@ -18,12 +18,7 @@ _AS_THEY_ARE_IN_MATH = (math.copysign, math.fabs, math.isfinite, math.isinf, mat
 _TO_INTEGER = (int, round, math.floor, math.ceil, math.trunc)
 _REAL = [math.atan, math.cos, math.exp, math.expm1, math.log, math.log2, math.log10, math.log1p, math.pow]
 _REAL += [math.sin, math.sqrt, math.tanh]
-_OWN = {
-    any: "_library.any_of",
-    all: "_library.all_of",
-    reversed: "_library.backwards",
-    tuple: "_builtins.list",
-}
+_OWN = {reversed: "_library.backwards", tuple: "_builtins.list"}
 _NUMPY = """abs all any arange argmax argmin array asarray ceil clip copy count_nonzero cumsum exp flatnonzero
 floor full full_like isfinite log log1p log2 max maximum mean min minimum nonzero ones ones_like rint
 searchsorted sign sort sqrt square sum tanh where zeros zeros_like"""
@@ -61,9 +56,10 @@ class Calls:
             return call("_library.in_order", self._keyed(), reverse)
         if function in (min, max) and self._takes(1, "key", "default"):
             name = "_library.least" if function is min else "_library.greatest"
+            pairs = self.expressions.passing(self._keyed())
             if "default" in self.keywords:
-                return call(f"{name}_or", self._keyed(), self.visit(self.keywords["default"]))
-            return call(name, self._keyed())
+                return call(f"{name}_or", pairs, self.visit(self.keywords["default"]))
+            return call(name, pairs)
         if function is next and self.arguments and isinstance(self.arguments[0], ast.GeneratorExp):
             values, *default = (self.visit(self._eager(each, next)) for each in self.arguments)
             return call("_library.first_or", values, *default) if default else call("_checks.get", values, 0)
@@ -92,9 +88,11 @@ class Calls:
         if function in _REAL:
             return lambda *values: call("_library.real", call(name, *values))
         if function is sum and count in (1, 2):
-            return lambda values, start=0: call("_library.total", values, start)
+            return lambda values, start=0: call("_library.total", self.expressions.passing(values), start)
         if function is pow and count == 2:
             return lambda base, exponent: call("_library.power", base, exponent)
+        if function in (any, all) and count == 1:
+            return lambda values: call(f"_library.{function.__name__}_of", self.expressions.passing(values))
         if function in list(_OWN) and count == 1:
             return lambda values: call(_OWN[function], values)
         return None

@@ -11,6 +11,7 @@ import numpy as np
 
 from emulator.compiler import Uncompilable
 from emulator.compiler.calls import Calls
+from emulator.compiler.escapes import Escapes
 from emulator.compiler.kinds import name_number
 from emulator.compiler.syntax import call, variable
 
@@ -28,11 +29,24 @@ _UNSUPPORTED |= {ast.JoinedStr: "an f-string", ast.Lambda: "a lambda", ast.Starr
 _UNSUPPORTED |= {ast.NamedExpr: "`:=` other than at the start of an `if`"}
 
 
+def local_list(name: str) -> str:
+    """How messages, and the set of what holds fractions, name one."""
+    return f"the local list {name}"
+
+
 class Expressions(ast.NodeTransformer):
-    """For one function. `owner` is the class of its `self`, if it has one."""
+    """For one function. `owner` is the class of its `self`, if it has one.
+
+    With `gives`, what it yields or returns goes straight to the engine.
+    """
 
     def __init__(
-        self, translation: "Translation", function: Any, tree: ast.FunctionDef, owner: type | None
+        self,
+        translation: "Translation",
+        function: Any,
+        tree: ast.FunctionDef,
+        owner: type | None,
+        gives: bool,
     ) -> None:
         self.translation, self.function, self.owner = translation, function, owner
         self.me = tree.args.args[0].arg if owner else None
@@ -42,6 +56,20 @@ class Expressions(ast.NodeTransformer):
             n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
         }
         self.nested = {n.name for n in ast.walk(tree) if isinstance(n, ast.FunctionDef) and n is not tree}
+        self.locals.add("_item")
+        # Two suspended calls of one generator would share their lists' memory.
+        self.reuses = translation.reuses and (gives or not inspect.isgeneratorfunction(function))
+        names = Escapes(tree, self.outside, gives).private_lists() if self.reuses else []
+        self.private_lists = {
+            name: translation.new_place() for name in names if local_list(name) not in translation.fractional
+        }
+        self.comprehension_places: dict[ast.expr, int] = {}
+
+    def passing(self, values: ast.expr) -> ast.expr:
+        """Note that a translated expression is read at once, and not kept."""
+        if self.reuses and isinstance(values, ast.ListComp):
+            self.comprehension_places[values] = self.translation.new_place()
+        return values
 
     def refusal(self, what: str) -> Uncompilable:
         return Uncompilable(f"{self.function.__code__.co_filename}, line {self.line}: it uses {what}")
@@ -86,6 +114,8 @@ class Expressions(ast.NodeTransformer):
         return self.constant(node.value, ast.unparse(node))
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self.private_lists:
+            return call("_lists.filled", node)
         if node.id in self.locals:
             return node
         if (value := self.outside(node)) is None:

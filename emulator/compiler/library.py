@@ -57,7 +57,7 @@ def least(pairs: Any) -> Any:
     """The item of the first (key, item) with the least key."""
     if not len(pairs):
         raise ValueError("min() of nothing")
-    best = pairs[0]
+    best = get(pairs, 0)
     for pair in pairs:
         if pair[0] < best[0]:
             best = pair
@@ -68,7 +68,7 @@ def least(pairs: Any) -> Any:
 def greatest(pairs: Any) -> Any:
     if not len(pairs):
         raise ValueError("max() of nothing")
-    best = pairs[0]
+    best = get(pairs, 0)
     for pair in pairs:
         if pair[0] > best[0]:
             best = pair

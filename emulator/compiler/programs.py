@@ -30,7 +30,7 @@ _HEADER = '''"""Written by overlaylab from a protocol or a controller. It can be
 import builtins as _builtins, math as _math, numpy as _np
 from numba import njit as _njit
 from emulator.compiler import checks as _checks, library as _library, memory as _memory
-from emulator.compiler import rows as _rows, stores as _stores
+from emulator.compiler import lists as _lists, rows as _rows, stores as _stores
 from protocols.breaches import Breach as _Breach
 _inlined = _njit(no_cpython_wrapper=True, **_library.OPTIONS)
 _PROGRAM = __name__
@@ -66,11 +66,12 @@ def compile_class(
     """`also` names the attributes that the engine reads itself.
 
     That an attribute starts whole but is given fractions shows only while compiling, so it takes a retry.
+    So does a local list whose items cannot reuse memory.
     """
-    kind, fractional = type(objects[0]), set[str]()
+    kind, fractional, reuses = type(objects[0]), set[str](), True
     helpers = _classes_within([*vars(objects[0]).values(), views[0]]) - {kind}
     while True:
-        translation = _translate(kind, tuple(hooks), frozenset(helpers), frozenset(fractional))
+        translation = _translate(kind, tuple(hooks), frozenset(helpers), frozenset(fractional), reuses)
         translation.read.update(also)
         state, view = (common_kind(each, translation.usage) for each in (objects, views))
         if state == "opaque" or any(hook in vars(each) for each in objects for hook in hooks):
@@ -87,9 +88,12 @@ def compile_class(
                 translation, state, view, code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
             )
         message, wanted = outcome
-        if wanted <= fractional:
+        if not wanted <= fractional:
+            fractional = fractional | wanted
+        elif translation.places:
+            reuses = False
+        else:
             raise Uncompilable(_explain(message, name, source, translation, state))
-        fractional = fractional | wanted
 
 
 def _translate(*key: Any) -> Translation:

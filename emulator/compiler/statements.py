@@ -3,8 +3,9 @@
 import ast
 from collections.abc import Iterator
 
-from emulator.compiler.expressions import OPERATORS, Expressions
-from emulator.compiler.syntax import call, variable
+from emulator.compiler.escapes import as_comprehension
+from emulator.compiler.expressions import OPERATORS, Expressions, local_list
+from emulator.compiler.syntax import assign, call, variable
 
 _IN_PLACE = {ast.Add: "_checks.iadd", ast.Sub: "_checks.isub", ast.Mult: "_checks.imul"}
 _WORDS: dict[type, str] = {ast.FunctionDef: "a nested function that yields, or has defaults or decorators"}
@@ -12,10 +13,6 @@ _WORDS |= {ast.Delete: "del", ast.ImportFrom: "import"}
 _COPYING = """array copy cumsum full full_like list maximum minimum ones ones_like permutation sorted
 tuple where zeros zeros_like"""
 Statements = Iterator[ast.stmt]
-
-
-def _assign(name: str, value: ast.expr) -> ast.stmt:
-    return ast.Assign([ast.Name(name, ast.Store())], value, lineno=0)
 
 
 def _is_fresh(value: ast.expr) -> bool:
@@ -29,6 +26,12 @@ def _is_nothing(value: ast.expr | None) -> bool:
     if isinstance(value, ast.List | ast.Tuple):
         return not value.elts
     return value is None or (isinstance(value, ast.Constant) and value.value is None)
+
+
+def _cannot_fail(node: ast.stmt) -> bool:
+    """Such a statement needs no note of its line, and without that store a short `if` needs no jump."""
+    plain = ast.Assign, ast.Tuple, ast.Name, ast.Constant, ast.expr_context
+    return all(isinstance(each, plain) for each in ast.walk(node))
 
 
 def _is_plain(function: ast.FunctionDef) -> bool:
@@ -70,11 +73,25 @@ class Body:
             return
         self.expressions.line = node.lineno
         site = self.translation.site(self.expressions.function.__code__.co_filename, node.lineno)
-        yield ast.Expr(call("_stores.at", variable("_run"), site))
+        if not _cannot_fail(node):
+            yield ast.Expr(call("_stores.at", variable("_run"), site))
         yield from self._statement(node)
 
     def _statement(self, node: ast.stmt) -> Statements:
+        places = self.expressions.private_lists
         match node:
+            case (
+                ast.Assign(targets=[ast.Name(id=name)], value=value)
+                | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
+            ) if name in places:
+                yield assign(name, self._private_list(value, places[name]))
+            case ast.Expr(
+                value=ast.Call(func=ast.Attribute(value=ast.Name(id=name), attr="append"), args=[item])
+            ) if name in places:
+                items = variable(name)
+                yield assign(
+                    name, call("_lists.appended", variable("_run"), places[name], items, self.value(item))
+                )
             case ast.Assign(targets=targets, value=value):
                 yield from self._assignment(targets, value)
             case ast.AnnAssign(target=target, value=value):
@@ -125,6 +142,13 @@ class Body:
     def _failure(self, message: str) -> ast.stmt:
         return ast.Raise(call("_Breach", message), None)
 
+    def _private_list(self, value: ast.expr, place: int) -> ast.expr:
+        if not (items := as_comprehension(value, self.expressions.outside)):
+            return call("_lists.empty", variable("_run"), place)
+        self.expressions.comprehension_places[items] = place
+        translated: ast.expr = self.value(items)
+        return translated
+
     def _give(self, value: ast.expr) -> ast.stmt:
         if self.sink is None:
             return ast.Expr(ast.Yield(value))
@@ -162,7 +186,7 @@ class Body:
             case ast.Attribute(attr=name):
                 return name
             case ast.Name(id=name):
-                return self.roots.get(name, f"the local list {name}")
+                return self.roots.get(name, local_list(name))
         return "a list"
 
     def _note_root(self, target: ast.expr, value: ast.expr) -> None:
@@ -184,7 +208,7 @@ class Body:
                 and isinstance(part, ast.Name)
                 and self._root(part) in self.translation.fractional
             )
-            yield _assign(name, call("_library.fractions", self.value(each)) if widened else self.value(each))
+            yield assign(name, call("_library.fractions", self.value(each)) if widened else self.value(each))
         for part, name, origin in zip(parts, names, origins, strict=True):
             yield from self._store(part, variable(name), origin)
         for target in targets[1:]:
@@ -194,7 +218,7 @@ class Body:
         run, root = variable("_run"), self._root(target)
         match target:
             case ast.Name(id=name):
-                yield _assign(name, value)
+                yield assign(name, value)
             case ast.Tuple(elts=parts) | ast.List(elts=parts):
                 names = [self._temporary() for _ in parts]
                 yield ast.Assign(
@@ -224,14 +248,14 @@ class Body:
             self.roots[container] = self._root(target)
             if any(isinstance(each, ast.Slice) for each in ast.walk(target.slice)):
                 raise self.expressions.refusal("an assignment to a slice")
-            yield _assign(container, self.value(target.value))
-            yield _assign(index, self.value(target.slice))
+            yield assign(container, self.value(target.value))
+            yield assign(index, self.value(target.slice))
             target = ast.Subscript(variable(container), variable(index), ast.Load())
         current, kind = self._temporary(), type(node.op)
-        yield _assign(current, self.value(target))
+        yield assign(current, self.value(target))
         if checked := _IN_PLACE.get(kind, OPERATORS.get(kind)):
             outcome = self._temporary()
-            yield _assign(outcome, call(checked, variable(current), self.value(node.value)))
+            yield assign(outcome, call(checked, variable(current), self.value(node.value)))
             current = outcome
         else:
             yield ast.AugAssign(ast.Name(current, ast.Store()), node.op, self.value(node.value))

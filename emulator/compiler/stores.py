@@ -29,9 +29,9 @@ from emulator.compiler.memory import (
     write_word,
 )
 
-# The control words: the last statement begun; free memory's start and end; the rows' address and count; and
-# which copy's turn it is, in a hook that is called on all.
-SITE, FREE, END, OUTPUT, ROWS, TURN = range(6)
+# The control words: the last statement begun; free memory's start and end; the rows' address and count;
+# which copy's turn it is, in a hook that is called on all; and from there on, the places of `lists`.
+SITE, FREE, END, OUTPUT, ROWS, TURN, PLACES = range(7)
 
 needs_fractions: set[str] = set()
 """Filled while numba infers types: the attributes and lists that start whole but are given fractions."""

@@ -12,3 +12,7 @@ def call(function: str, *arguments: Any) -> ast.Call:
 
 def variable(name: str) -> ast.expr:
     return ast.Name(name, ast.Load())
+
+
+def assign(name: str, value: ast.expr) -> ast.stmt:
+    return ast.Assign([ast.Name(name, ast.Store())], value, lineno=0)

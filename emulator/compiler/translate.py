@@ -2,13 +2,13 @@
 
 import ast
 import inspect
-import sys
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any
 
 from emulator.compiler import Uncompilable
 from emulator.compiler.comprehensions import Outliner
+from emulator.compiler.escapes import Unpacker
 from emulator.compiler.expressions import Expressions
 from emulator.compiler.kinds import Usage
 from emulator.compiler.sources import definition
@@ -47,12 +47,21 @@ def _same(value: Any, snapshot: Any) -> bool:
 
 
 class Translation:
-    """`helpers` are the classes of the objects that the algorithm holds, whose methods it may call."""
+    """`helpers` are the classes of the objects that the algorithm holds, whose methods it may call.
+
+    With `reuses`, local lists are those of `lists` where that is sound, and not numba's.
+    """
 
     def __init__(
-        self, kind: type, hooks: Iterable[str], helpers: Collection[type], fractional: Collection[str]
+        self,
+        kind: type,
+        hooks: Iterable[str],
+        helpers: Collection[type],
+        fractional: Collection[str],
+        reuses: bool,
     ) -> None:
-        self.helpers, self.fractional = helpers, fractional
+        self.helpers, self.fractional, self.reuses = helpers, fractional, reuses
+        self.places = 0  # how many lists reuse memory
         self.read: set[str] = set()
         self.written: set[str] = set()
         self.texts: set[str] = set()
@@ -93,6 +102,10 @@ class Translation:
         self.sites.append((file, line))
         return len(self.sites) - 1
 
+    def new_place(self) -> int:
+        self.places += 1
+        return self.places - 1
+
     def class_with(self, method: str) -> type | None:
         """The one helper class that has this method."""
         owners = [kind for kind in self.helpers if inspect.isfunction(getattr(kind, method, None))]
@@ -113,13 +126,14 @@ class Translation:
             if tree.args.vararg or tree.args.kwarg or tree.args.posonlyargs:
                 raise Uncompilable(f"{place}: it takes arguments with *, ** or /")
             self._open.append(function)
-            body = Body(Expressions(self, function, tree, owner), sink).block(tree.body)
+            Unpacker().unpack(tree)
+            expressions = Expressions(self, function, tree, owner, sink is not None)
+            body = Body(expressions, sink).block(tree.body)
             self._open.pop()
             self._names[key] = name = f"_{function.__name__}_{len(self._names)}"
             parameters = ", ".join(["_run", *(each.arg for each in [*tree.args.args, *tree.args.kwonlyargs])])
             translated: Any = ast.parse(f"@_inlined\ndef {name}({parameters}): pass").body[0]
             translated.body = body
-            if sys.version_info >= (3, 12):
-                Outliner().visit(translated)
+            Outliner(expressions.comprehension_places).visit(translated)
             self._sources.append(ast.unparse(ast.fix_missing_locations(translated)))
         return self._names[key]

@@ -59,7 +59,10 @@ class Loaded:
             name: np.zeros(len(actors), np.int64)
             for name in ("entries", "states", "views", "hooks", "advert_fields")
         }
-        self.control = integers([0, free, free + self._spare.nbytes, address(self.output), 0, 0])
+        places = max((each.translation.places for each in self.programs.values()), default=0)
+        self.control = integers(
+            [0, free, free + self._spare.nbytes, address(self.output), 0, 0, *[free, 0] * places]
+        )
         copies = integers(number for number, actor in enumerate(actors) if isinstance(actor, Controller))
         tables = SimpleNamespace(**vars(t), **own, control=self.control, output=self.output)
         tables.copies, tables.copy_rows = len(copies), np.zeros((len(copies), 3), np.int64)
