@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+_Rate = TypeVar("_Rate", bound=float | NDArray[np.float64])
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,10 @@ class Flow:
     destination: str
     rate: float
     scaled: bool = True
+
+    def at_load(self, rate: _Rate, load: float) -> _Rate:
+        """What a rate of this flow at load 1, be it its own, a matrix's or an event's, becomes at `load`."""
+        return cast(_Rate, rate * load) if self.scaled else rate
 
 
 @dataclass(frozen=True)

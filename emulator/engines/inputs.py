@@ -105,7 +105,7 @@ class Inputs:
             slots, rates = self._changes[number]
             past = np.searchsorted(slots, np.arange(start, end), side="right")
             rate = np.where(past, np.array(rates)[past - 1], rate)
-        return rate * self.scenario.settings.load if flow.scaled else rate
+        return flow.at_load(rate, self.scenario.settings.load)
 
     def _draw(self, start: int) -> Block:
         arrivals, end = np.empty((len(self._sources), self._length), np.int64), start + self._length

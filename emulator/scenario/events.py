@@ -51,7 +51,7 @@ def _flow_event(entry: EventSettings, scenario: Scenario, flows: dict[str, int])
         raise InputError(unknown("flow", entry.flow, flows))
     number, load = flows[entry.flow], scenario.settings.load
     flow, arrivals = scenario.traffic.flows[number], scenario.arrivals[number]
-    if (rate := (entry.rate or 0.0) * (load if flow.scaled else 1)) > arrivals.highest_rate:
+    if (rate := flow.at_load(entry.rate or 0.0, load)) > arrivals.highest_rate:
         raise InputError(
             f"at load {load:g} the rate would be {rate:g} packets per slot, "
             f"but {arrivals.process} arrivals allow at most {arrivals.highest_rate:,}"

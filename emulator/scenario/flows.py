@@ -82,7 +82,7 @@ def _check_flows(traffic: Traffic, arrivals: list[Arrivals], settings: Settings)
         place = f"flows[{index}]" if index < len(settings.flows) else "traffic"
         if names[flow.name] > 1:
             raise InputError(f"{place}: two flows are called {flow.name!r}; give one of them a name")
-        if (rate := peak * load if flow.scaled else peak) > process.highest_rate:
+        if (rate := flow.at_load(peak, load)) > process.highest_rate:
             raise InputError(
                 f"{place}: at load {load:g} the rate of {flow.name!r} is {rate:g} packets per slot, "
                 f"but {process.process} arrivals allow at most {process.highest_rate:,}"
