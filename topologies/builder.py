@@ -27,6 +27,7 @@ from topologies.topology import (
 )
 
 _NO_COORDINATE = ("", "nan", "none", "null", "na", "n/a", "inf", "-inf")
+TO_ITSELF = "demands from a node to itself were dropped"
 _NO_NAME = re.compile("[-<>=:|~–—←-⇿⟰-⟿➔-➾]+")
 ADDED_UP = (
     "demands for a pair that is listed again were added up; "
@@ -155,7 +156,7 @@ class TopologyBuilder:
         if not rate:
             return
         if pair[0] == pair[1]:
-            self.note("demands from a node to itself were dropped")
+            self.note(TO_ITSELF)
         elif pair in demands:
             self.note(ADDED_UP)
             demands[pair] += rate

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import networkx as nx
@@ -64,16 +64,6 @@ class Matrices:
     pairs: tuple[Pair, ...]
     rates: NDArray[np.float64]  # by matrix and pair
 
-    @classmethod
-    def of(cls, labels: Sequence[str], matrices: Sequence[dict[Pair, float]]) -> "Matrices":
-        """A pair that some matrix lacks has no traffic in it."""
-        columns = {pair: n for n, pair in enumerate(dict.fromkeys(p for each in matrices for p in each))}
-        check_sequence(len(matrices), len(columns))
-        rates = np.zeros((len(matrices), len(columns)))
-        for row, matrix in zip(rates, matrices, strict=True):
-            row[[columns[pair] for pair in matrix]] = list(matrix.values())
-        return cls(tuple(labels), tuple(columns), rates)
-
     def means(self) -> dict[Pair, float]:
         return dict(zip(self.pairs, self.rates.mean(axis=0).tolist(), strict=True))
 
@@ -83,6 +73,30 @@ class Matrices:
         return (self.labels, self.pairs) == (other.labels, other.pairs) and np.array_equal(
             self.rates, other.rates
         )
+
+
+class MatrixCollector:
+    """Packs each matrix as it comes, since thousands of dicts would outgrow the processor's caches."""
+
+    def __init__(self) -> None:
+        self._labels: list[str] = []
+        self._columns: dict[Pair, int] = {}
+        self._rows: list[NDArray[np.float64]] = []  # each as long as the list of pairs was by then
+
+    def add(self, label: str, matrix: dict[Pair, float], factor: float = 1.0) -> None:
+        columns = [self._columns.setdefault(pair, len(self._columns)) for pair in matrix]
+        check_sequence(len(self._rows) + 1, len(self._columns))
+        row = np.zeros(len(self._columns))
+        row[columns] = list(matrix.values())
+        self._labels.append(label)
+        self._rows.append(row * factor)
+
+    def finish(self) -> Matrices:
+        """A pair that some matrix lacks has no traffic in it."""
+        rates = np.zeros((len(self._rows), len(self._columns)))
+        for whole, row in zip(rates, self._rows, strict=True):
+            whole[: len(row)] = row
+        return Matrices(tuple(self._labels), tuple(self._columns), rates)
 
 
 @dataclass

@@ -41,7 +41,7 @@ def read_topology(source: str | Path, encoding: str | None = None) -> Topology:
 
 
 @contextlib.contextmanager
-def without_garbage_collection() -> Iterator[None]:
+def _without_garbage_collection() -> Iterator[None]:
     """A large file's rows are no garbage, and searching them again and again doubles the time to read it."""
     collecting = gc.isenabled()
     gc.disable()
@@ -52,7 +52,7 @@ def without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-@without_garbage_collection()
+@_without_garbage_collection()
 def read_file(path: Path, encoding: str | None = None, all_are_flows: bool = False) -> Topology:
     """With `all_are_flows`, a matrix is refused as soon as it has more demands than a scenario may."""
     path, sheet = split_sheet(path)

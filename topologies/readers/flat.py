@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies.bitrates import narrow
-from topologies.builder import TopologyBuilder
+from topologies.builder import TO_ITSELF, TopologyBuilder
 from topologies.errors import InputError, at
 from topologies.readers.sheet import Row, Sheet, check_table_size, looks_numeric
 from topologies.readers.text import content_lines
@@ -99,7 +99,7 @@ def read(text: str) -> Topology:
         rates, numbers = rates.reshape(1, -1), numbers[:1]
     builder = TopologyBuilder(FORMAT)
     builder.mention(*range(size))
-    builder.note("demands from a node to itself were dropped", int(np.count_nonzero(rates[:, :: size + 1])))
+    builder.note(TO_ITSELF, int(np.count_nonzero(rates[:, :: size + 1])))
     rates[:, :: size + 1] = 0
     used, names = np.flatnonzero(rates.any(axis=0)).tolist(), builder.topology.nodes
     pairs = tuple((names[place // size], names[place % size]) for place in used)

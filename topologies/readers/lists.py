@@ -17,7 +17,7 @@ _READ = {
 
 
 def read(table: Table) -> Topology:
-    return _List(table).read()
+    return List(table).read()
 
 
 def _fill_roles(found: dict[str, tuple[int, Heading]], heading: Row) -> list[str]:
@@ -38,7 +38,9 @@ def _fill_roles(found: dict[str, tuple[int, Heading]], heading: Row) -> list[str
     return notes
 
 
-class _List:
+class List:
+    """What the heading says of each column, and a builder in the unit that it states."""
+
     def __init__(self, table: Table) -> None:
         found, heading = roles(table.heading.cells), table.heading
         if "demand" in found and found["demand"][1].rank == LOOSE and found.keys() & {"capacity", "weight"}:
@@ -93,7 +95,7 @@ class _List:
             rows.pop()
         if not rows:
             raise EmptyInput(f"line {heading.line}: there are no rows below the heading")
-        self.table.note_unread(builder, [*self.columns.values(), *self.times])
+        self.note_unread()
         pairs = self._pairs()
         if self.what == "demand":
             self._add_demands(pairs)
@@ -102,6 +104,9 @@ class _List:
                 with at(f"line {row.line}"):
                     self._link(row, *pair)
         return builder.finish()
+
+    def note_unread(self) -> None:
+        self.table.note_unread(self.builder, [*self.columns.values(), *self.times])
 
     def _pairs(self) -> list[Pair]:
         """Each row's source and target, which become nodes."""

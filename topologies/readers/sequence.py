@@ -4,14 +4,14 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from topologies.builder import note_one_way_demands
 from topologies.errors import EmptyInput, InputError, at, some
 from topologies.network import natural_key
-from topologies.readers import read_file, without_garbage_collection
-from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
+from topologies.readers import read_file
+from topologies.topology import Matrices, MatrixCollector, Pair, Topology, check_sequence, clean_name
 
 _MOST_NOTES = 10
 _CLUTTER = re.compile(r"thumbs\.db|desktop\.ini|~\$.*|(readme|licen[cs]e)(\.\w+)?", re.IGNORECASE)
@@ -37,13 +37,10 @@ def files_in(source: Path) -> list[Path] | None:
     return [folder / name for name in sorted(names, key=natural_key)]
 
 
-@without_garbage_collection()
 def read_sequence(files: list[Path], encoding: str | None, named: Callable[[Topology], Topology]) -> Topology:
     """One topology without links. `named` gives a file's demands the network's names and their unit."""
     check_sequence(len(files))
-    labels: list[str] = []
-    matrices: list[dict[Pair, float]] = []
-    pairs: dict[Pair, Pair] = {}  # so that all matrices share one copy of each pair
+    matrices = MatrixCollector()
     notes: Counter[str] = Counter()
     first: Topology | None = None
     for path in files:
@@ -58,8 +55,7 @@ def read_sequence(files: list[Path], encoding: str | None, named: Callable[[Topo
                 )
             name = clean_name(path.name)[:100]
             if not found.demands:
-                labels.append(name)
-                matrices.append({})
+                matrices.add(name, {})
                 continue
             found = named(found)
             first = first or found
@@ -69,9 +65,7 @@ def read_sequence(files: list[Path], encoding: str | None, named: Callable[[Topo
                 )
             factor = found.unit / first.unit if found.unit and first.unit else 1.0
             for label, matrix in _samples(found, name):
-                labels.append(label)
-                matrices.append({pairs.setdefault(pair, pair): rate * factor for pair, rate in matrix})
-            check_sequence(len(matrices), len(pairs))
+                matrices.add(label, matrix, factor)
             notes.update(
                 re.sub(r": [0-9]+(?=;|$)", "", note)
                 for note in found.notes
@@ -79,15 +73,15 @@ def read_sequence(files: list[Path], encoding: str | None, named: Callable[[Topo
             )
     if first is None:
         raise InputError("none of the files holds a demand")
-    return _joined(first, Matrices.of(labels, matrices), notes)
+    return _joined(first, matrices.finish(), notes)
 
 
-def _samples(found: Topology, name: str) -> Iterator[tuple[str, Iterable[tuple[Pair, float]]]]:
+def _samples(found: Topology, name: str) -> Iterator[tuple[str, dict[Pair, float]]]:
     if not (sequence := found.sequence):
-        yield name, found.demands.items()
+        yield name, found.demands
         return
     for label, rates in zip(sequence.labels, sequence.rates, strict=True):
-        yield f"{name}, {label}"[:100], zip(sequence.pairs, rates.tolist(), strict=True)
+        yield f"{name}, {label}"[:100], dict(zip(sequence.pairs, rates.tolist(), strict=True))
 
 
 def _joined(first: Topology, sequence: Matrices, counted: Counter[str]) -> Topology:

@@ -1,22 +1,33 @@
 """Finds the table in a sheet, and hands it to the reader of its layout."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Callable
 
 from topologies.errors import InputError
 from topologies.headings import amounts_follow_ends, roles
-from topologies.readers import lists, matrix, times
+from topologies.readers import lists, longlist, matrix, times
 from topologies.readers.sheet import Row, Sheet, check_table_size
 from topologies.readers.table import Table
 from topologies.topology import Topology
 
+_START = re.compile(r"(?:.{0,200}\n){1100}")  # all the rows that finding and judging a heading looks at
 _LEAD_IN = re.compile(r"[#%/]+|#*(columns|fields|format):", re.IGNORECASE)
 
 
 def read(text: str, all_are_flows: bool = False) -> Topology:
     check_table_size(text.count("\n"), max(map(text.count, ",;|\t")))
-    return read_sheet(Sheet.parse(text), all_are_flows)
+    return _read_long_list(text) or read_sheet(Sheet.parse(text), all_are_flows)
+
+
+def _read_long_list(text: str) -> Topology | None:
+    """None for any other table, and for one with a fault, which reading it row by row will word."""
+    if start := _START.match(text):
+        with contextlib.suppress(InputError):
+            if (found := find(Sheet.parse(start[0]))) and found[0] is lists.read:
+                return longlist.read(lists.List(found[1]), text)
+    return None
 
 
 def read_sheet(sheet: Sheet, all_are_flows: bool = False) -> Topology:

@@ -13,7 +13,7 @@ from topologies.errors import EmptyInput, InputError, at
 from topologies.headings import hints_at_time, roles, understand
 from topologies.readers.sheet import Row
 from topologies.readers.table import SKIPPED_TOTALS, TOTALS, Table
-from topologies.topology import Matrices, Pair, Topology, check_sequence, clean_name
+from topologies.topology import MatrixCollector, Pair, Topology, check_sequence, clean_name
 
 _PAIR = re.compile(r"(.+?)(?:->|→)(.+)")
 _DAY = 86_400
@@ -70,8 +70,8 @@ def _past_midnight(moments: dict[str, float]) -> dict[str, float]:
     return {text: index * step for index, text in enumerate(moments)}
 
 
-def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]) -> None:
-    """Puts the matrices in order of time, if the times can be read."""
+def in_order(builder: TopologyBuilder, samples: Collection[str]) -> dict[str, str]:
+    """The matrices' times, in order if they can be read, and the label of each."""
     check_sequence(len(samples))
     labels, notes = [text for text in samples if text.lower() not in TOTALS], builder.topology.notes
     builder.note(SKIPPED_TOTALS, len(samples) - len(labels))
@@ -92,9 +92,14 @@ def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]
             notes.append("the times are not evenly spaced, but every matrix lasts equally long")
     elif len(labels) > 1:
         notes.append("the times are not numbers, clock times or ISO dates, so matrices keep the file's order")
-    builder.sequence(
-        Matrices.of([clean_name(text)[:100] for text in labels], [samples[text] for text in labels])
-    )
+    return {text: clean_name(text)[:100] for text in labels}
+
+
+def add_sequence(builder: TopologyBuilder, samples: dict[str, dict[Pair, float]]) -> None:
+    matrices = MatrixCollector()
+    for time, label in in_order(builder, samples).items():
+        matrices.add(label, samples[time])
+    builder.sequence(matrices.finish())
 
 
 def heads_pairs(row: Row) -> bool:
