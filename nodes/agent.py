@@ -29,17 +29,18 @@ class Agent:
         raise NotImplementedError
 
     def read_mail(self) -> None:
+        newest, handlers = self.newest, self.handlers
         for number, payload, delivered in self.inbox:
             kind, sender, slot, fields = unpackb(payload, use_list=False, strict_map_key=False)
             if kind == DATA:
                 self.take_data(delivered, fields[0])
                 continue
-            last = self.newest.get((kind, sender))
+            last = newest.get(source := (kind, sender))
             if last is None or slot > last[3]:
-                self.newest[kind, sender] = (number, kind, sender, slot)
+                newest[source] = (number, kind, sender, slot)
             elif kind != CUSTOM:
                 continue  # a duplicate, or overtaken by a later message that covers it
-            self.handlers[kind](sender, slot, *fields)
+            handlers[kind](sender, slot, *fields)
         self.inbox.clear()
 
     def trace_decision(
@@ -99,7 +100,7 @@ class NodeAgent(Agent):
 
     def transmit(self, offers: Iterable[tuple[int, int, int]]) -> None:
         """Send what is offered, as far as the queues hold it: one message a link."""
-        backlog = self.backlog
+        backlog, queues, sent = self.backlog, self.queues, self.sent
         loads: dict[int, list[tuple[int, int, int]]] = {}
         for port, k, packets in offers:
             if packets > backlog[k]:
@@ -107,8 +108,8 @@ class NodeAgent(Agent):
             if packets:
                 if port not in loads:
                     loads[port] = []
-                self.queues.pop(k, packets, loads[port])
-                self.sent[port][k] += packets
+                queues.pop(k, packets, loads[port])
+                sent[port][k] += packets
         for port in loads:
             self.channel.send_data(self.links[port], loads[port])
 

@@ -104,7 +104,8 @@ class OverlayAgent(RoutingAgent):
         copy.sources += [(READING, node), (LINK_STATE, node)]
 
     def settle(self) -> None:
-        self.take_in()
+        if self.inbox or self.joining:
+            self.take_in()
         slot = self.world.slot
         due, self._settled_slots = slot > self._settled_slots, slot
         if due and self.number in self.copies:
@@ -148,14 +149,15 @@ class OverlayAgent(RoutingAgent):
                 offers = [*copy.controller.decide(copy.view)]
                 if self.world.tracer:
                     self._trace(node, copy, offers)
-                if node == self.number:
-                    self.transmit(offers)
-                else:
+                if node != self.number:
                     for port, k, packets in offers:
                         copy.imagined[port][k] += packets
+                elif offers:
+                    self.transmit(offers)
             for peer, received in self.transfers_out.items() if self.kind.transfers else ():
                 self.channel.send(self.number, (peer,), TRANSFER, (self.epoch, [*received.items()]))
-        self.arrive()
+        if self.flows:
+            self.arrive()
 
     def admit(self, k: int, packets: int) -> None:
         own = self.copies[self.number]

@@ -32,8 +32,12 @@ class ClassQueues:
 
     def pop(self, k: int, packets: int, into: list[Batch]) -> None:
         """Move the first `packets` of a class, which must be there, to a list of batches."""
-        self.backlog[k] -= packets
+        self.backlog[k] = left = self.backlog[k] - packets
         batches = self._batches[k]
+        if not left:
+            into += batches
+            batches.clear()
+            return
         while packets > 0:
             batch = batches.popleft()
             into.append(batch)

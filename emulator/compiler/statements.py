@@ -28,10 +28,10 @@ def _is_nothing(value: ast.expr | None) -> bool:
     return value is None or (isinstance(value, ast.Constant) and value.value is None)
 
 
-def _cannot_fail(node: ast.stmt) -> bool:
+def _cannot_fail(node: ast.stmt, gives: bool) -> bool:
     """Such a statement needs no note of its line, and without that store a short `if` needs no jump."""
     plain = ast.Assign, ast.Tuple, ast.Name, ast.Constant, ast.expr_context
-    return all(isinstance(each, plain) for each in ast.walk(node))
+    return all(isinstance(each, plain if gives else (*plain, ast.Return)) for each in ast.walk(node))
 
 
 def _is_plain(function: ast.FunctionDef) -> bool:
@@ -73,7 +73,7 @@ class Body:
             return
         self.expressions.line = node.lineno
         site = self.translation.site(self.expressions.function.__code__.co_filename, node.lineno)
-        if not _cannot_fail(node):
+        if not _cannot_fail(node, gives=self.sink is not None):
             yield ast.Expr(call("_stores.at", variable("_run"), site))
         yield from self._statement(node)
 
