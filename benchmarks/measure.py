@@ -13,8 +13,17 @@ from emulator import load_scenario, run  # the first release, which is measured 
 
 
 def in_process(function, env=None, **arguments):
-    command = [sys.executable, __file__, function.__name__, json.dumps(arguments)]
-    return json.loads(subprocess.check_output(command, env=os.environ | (env or {})))
+    """Gives a function that measures once more with each call. The process waits in between."""
+
+    def repeat():
+        command = [sys.executable, __file__, function.__name__, json.dumps(arguments)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, env=os.environ | (env or {}), **pipes) as process:
+            while True:
+                print(file=process.stdin, flush=True)
+                yield json.loads(process.stdout.readline())
+
+    return repeat().__next__
 
 
 def emulation(scenario, slots, engine="agents", trace=None, changes=None):
@@ -68,5 +77,6 @@ def peak_megabytes():
 
 
 if __name__ == "__main__":
-    measured = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
-    print(json.dumps(measured | {"megabytes": peak_megabytes()}))
+    for _ in sys.stdin:
+        measured = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+        print(json.dumps(measured | {"megabytes": peak_megabytes()}), flush=True)

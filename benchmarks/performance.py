@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,21 +13,21 @@ from functools import partial
 from pathlib import Path
 
 import measure
+import stripped
 from interpreters import find_python
 
 from overlaylab import load_scenario, sweep
 
 HERE = Path(__file__).parent
 ROUNDS = 3
+PAIRS = 21
 RELEASE = "4b9eb57"  # version 0.1.0, whose compiled engine knew each algorithm by name
-SLOTS = {"two-flows": 20_000, "geant": 2000}  # on the agents; compiled runs are 200 times as long
+SLOTS = {"two-flows": 5000, "geant": 600}  # on the agents; compiled runs are 200 times as long
 PEERS = {"ns.py 0.4.5": ("ns", "3.13", "ns.py==0.4.5"), "Ciw 3.2.7": ("ciw", "3.11", "ciw==3.2.7")}
 
 
 def emulation(scenario, slots, engine="agents", **more):
-    return partial(
-        measure.in_process, measure.emulation, scenario=scenario, slots=slots, engine=engine, **more
-    )
+    return measure.in_process(measure.emulation, scenario=scenario, slots=slots, engine=engine, **more)
 
 
 def best(*measurements, key="slots"):
@@ -35,9 +36,12 @@ def best(*measurements, key="slots"):
     return [max(column, key=lambda each: each[key]) for column in zip(*rounds, strict=True)]
 
 
-def speeds(what, target, first, second):
-    first, second = (each["slots"] for each in best(first, second))
-    return what, first / second, target, f"{first:,.0f} against {second:,.0f} slots/s"
+def speeds(what, target, first, second, count=PAIRS):
+    """The median over pairs of short runs, since a machine's speed drifts by more than some targets allow."""
+    pairs = [(first()["slots"], second()["slots"]) for _ in range(count)]
+    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
+    ratio = statistics.median(one / other for one, other in pairs)
+    return what, ratio, target, f"{ours:,.0f} against {theirs:,.0f} slots/s"
 
 
 def timed(name, engine, **more):
@@ -66,7 +70,7 @@ def release():
         now, then = (
             measure.in_process(
                 measure.first_run, env | {"NUMBA_CACHE_DIR": f"{folder}/cache"}, scenario="geant"
-            )["seconds"]
+            )()["seconds"]
             for env in ({}, old)
         )
         yield (
@@ -95,28 +99,43 @@ def plugins():
         )
 
 
-def features():
+def features_off():
+    with tempfile.TemporaryDirectory() as folder:
+        stripped.write_copy(HERE.parent, Path(folder))
+        for engine in ("agents", "compiled"):
+            for name in SLOTS:
+                what = f"Buffers and latency off, against no code for them, {engine}, `{name}`"
+                bare = timed(name, engine, env={"PYTHONPATH": folder})
+                yield speeds(what, "≥ 0.95", timed(name, engine), bare)
+
+
+def features_on():
     """`geant-day` has buffers, latency and a sequence of matrices. Here it gains events too."""
     link = {"link": ["at1.at", "de1.de"], "one_way": True}
     events = [{"slot": 200, "capacity": 50, **link}, {"slot": 400, "state": "down", **link}]
     events += [{"slot": 600, "state": "up", **link}, {"slot": 800, "flow": "at1.at->be1.be", "rate": 1}]
+    settings = load_scenario("geant-day").settings
+    profile = settings.traffic.profile
+    day = len(profile) * settings.traffic.slots_per_matrix
     plain = {
+        "load": settings.load * statistics.mean(profile),  # as many packets a day
         "network.buffer": None,
         "network.latency": 0,
         "traffic.profile": None,
         "traffic.slots_per_matrix": None,
     }
-    for engine, slots in (("agents", 1500), ("compiled", 150_000)):
+    for engine, slots in (("agents", day), ("compiled", 30 * day)):
         on, off = (
             emulation("geant-day", slots, engine, changes=each) for each in ({"events": events}, plain)
         )
-        yield speeds(f"Buffers, latency, matrices and events against none, {engine}", "≥ 0.5", on, off)
+        what = f"Buffers, latency, matrices and events against none, {engine}"
+        yield speeds(what, "≥ 0.5", on, off, ROUNDS)
 
 
 def gym():
-    for name, steps in (("threshold", 10_000), ("geant", 2000)):
+    for name, steps in (("threshold", 2000), ("geant", 300)):
         both = (
-            partial(measure.in_process, measure.environment, scenario=name, steps=steps, engine=engine)
+            measure.in_process(measure.environment, scenario=name, steps=steps, engine=engine)
             for engine in ("compiled", "agents")
         )
         yield speeds(f"Gymnasium steps, compiled against agents, `{name}`", "", *both)
@@ -234,10 +253,12 @@ def cores():
     )
 
 
+SECTIONS = (engines, release, plugins, features_off, features_on, gym, peers, scale, memory, tracing, cores)
+
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Measurement | Ratio | Target | Behind it |\n|---|--:|---|---|")
-    for section in (engines, release, plugins, features, gym, peers, scale, memory, tracing, cores):
+    for section in SECTIONS:
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             for what, ratio, target, detail in section():
                 shown = "" if ratio is None else f"{ratio:.2f}" if ratio < 10 else f"{ratio:.0f}"
