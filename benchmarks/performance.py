@@ -23,6 +23,7 @@ ROUNDS = 3
 PAIRS = 21
 RELEASE = "4b9eb57"  # version 0.1.0, whose compiled engine knew each algorithm by name
 SLOTS = {"two-flows": 5000, "geant": 600}  # on the agents; compiled runs are 200 times as long
+LEGACY = {"overlay.controller": "legacy"}
 PEERS = {"ns.py 0.4.5": ("ns", "3.13", "ns.py==0.4.5"), "Ciw 3.2.7": ("ciw", "3.11", "ciw==3.2.7")}
 
 
@@ -67,6 +68,8 @@ def release():
             for name in SLOTS:
                 what = f"Against version 0.1.0, {engine}, `{name}`"
                 yield speeds(what, target, timed(name, engine), timed(name, engine, env=old))
+            both = (timed("geant", engine, changes=LEGACY, env=env) for env in ({}, old))
+            yield speeds(f"Against version 0.1.0, {engine}, `geant` under `legacy`", target, *both)
         now, then = (
             measure.in_process(
                 measure.first_run, env | {"NUMBA_CACHE_DIR": f"{folder}/cache"}, scenario="geant"
@@ -89,7 +92,7 @@ def plugins():
             ("the manual's `RandomNextHop`", f"{folder}/mine.py:RandomNextHop"),
             ("a protocol with lists of counters", f"{HERE.parent}/tests/protocols/styles.py:Counters"),
         ):
-            changes = {"overlay.controller": "legacy", "underlay.protocol": spec}
+            changes = LEGACY | {"underlay.protocol": spec}
             both = (timed("geant", engine, changes=changes) for engine in ("compiled", "agents"))
             yield speeds(f"Compiled against agents, {what}", "≥ 20", *both)
         copy = shutil.copy(HERE.parent / "protocols/overlay/tmw.py", folder)

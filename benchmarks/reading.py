@@ -17,7 +17,7 @@ import numpy as np
 import overlaylab
 
 NODES = [str(number) for number in range(1, 13)]
-ROUNDS = 5
+ROUNDS = 15
 PAIRS = list(itertools.permutations(NODES, 2))
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from msgpack import unpackb
-
 from nodes.channel import Channel
 from nodes.clock import Agenda
 from nodes.messages import CUSTOM, DATA
@@ -15,6 +13,9 @@ from protocols.rules import zeros
 
 class Agent:
     """Learns of other agents only through `take_data`, and `handlers` of (sender, slot sent, *fields)."""
+
+    # CPython reads an object's attributes more slowly once its dictionary holds 30 or more.
+    __slots__ = ("channel", "handlers", "inbox", "newest", "number", "world")
 
     def __init__(self, number: int, channel: Channel) -> None:
         self.number, self.channel, self.world = number, channel, channel.world
@@ -29,18 +30,19 @@ class Agent:
         raise NotImplementedError
 
     def read_mail(self) -> None:
-        newest, handlers = self.newest, self.handlers
+        unpacker = self.channel.unpacker
         for number, payload, delivered in self.inbox:
-            kind, sender, slot, fields = unpackb(payload, use_list=False, strict_map_key=False)
+            unpacker.feed(payload)
+            kind, sender, slot, fields = unpacker.unpack()
             if kind == DATA:
                 self.take_data(delivered, fields[0])
                 continue
-            last = newest.get(source := (kind, sender))
+            last = self.newest.get(source := (kind, sender))
             if last is None or slot > last[3]:
-                newest[source] = (number, kind, sender, slot)
+                self.newest[source] = (number, kind, sender, slot)
             elif kind != CUSTOM:
                 continue  # a duplicate, or overtaken by a later message that covers it
-            handlers[kind](sender, slot, *fields)
+            self.handlers[kind](sender, slot, *fields)
         self.inbox.clear()
 
     def trace_decision(
@@ -61,6 +63,19 @@ class Agent:
 
 
 class NodeAgent(Agent):
+    __slots__ = (
+        "__dict__",
+        "alive",
+        "arrived",
+        "backlog",
+        "capacity",
+        "flows",
+        "joining",
+        "links",
+        "queues",
+        "sent",
+    )
+
     def __init__(self, number: int, channel: Channel) -> None:
         super().__init__(number, channel)
         world, network, classes = self.world, self.world.network, self.world.traffic.classes

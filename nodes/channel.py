@@ -46,18 +46,24 @@ class Channel:
         self._latencies = [link.latency for link in network.links]
         self._faultless = faults == Faults()
         self._draws: list[float] = []
-        self._pack = msgpack.Packer().pack
+        self._open_codec()
         self._pending: list[tuple[int, int, int, bytes, int]] = []
         self._delayed: defaultdict[tuple[int, int], list[tuple[int, Letter]]] = defaultdict(list)
         # By the slot in which they land: each data message, with its link.
         self._flying: defaultdict[int, list[tuple[int, Letter]]] = defaultdict(list)
         self._count = 0
 
+    def _open_codec(self) -> None:
+        """One of each serves all messages, which is faster than `packb` and `unpackb`."""
+        self._pack = msgpack.Packer().pack
+        self.unpacker = msgpack.Unpacker(use_list=False, strict_map_key=False, max_buffer_size=0)
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_pack": None}
+        return vars(self) | {"_pack": None, "unpacker": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _pack=msgpack.Packer().pack)
+        vars(self).update(state)
+        self._open_codec()
 
     def send(
         self, sender: int, receivers: Iterable[int], kind: int, fields: Sequence[Any], cut_off: bool = False

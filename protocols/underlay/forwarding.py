@@ -1,7 +1,7 @@
 """Table-driven forwarding: OSPF, two kinds of ECMP, static routes, and a node that holds everything."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -37,24 +37,22 @@ class Forwarder(Protocol):
                     self.totals[port] -= packets
                     queued[k] = 0
 
-    def decide(self, view: View) -> Offers:
+    def decide(self, view: View) -> Iterable[tuple[int, int, int]]:
+        if not any(view.backlog):
+            return ()
         return self.forward(view, view.capacity)
 
     def forward(self, view: View, capacity: Sequence[int]) -> Offers:
         """Commit the new packets to links, then serve what waits at each."""
-        backlog, hops, waiting, totals = view.backlog, self.hops, self.waiting, self.totals
-        idle = True
-        for k in range(len(backlog)):
-            if packets := backlog[k]:
-                idle = False
+        hops, waiting, totals = self.hops, self.waiting, self.totals
+        for k, packets in enumerate(view.backlog):
+            if packets:
                 if len(hops[k]) == 1:
                     port = hops[k][0]
                     totals[port] += packets - waiting[port][k]
                     waiting[port][k] = packets
                 elif hops[k]:
                     self.deal(k, packets)
-        if idle:
-            return
         first, end = 0, len(capacity)
         if self.node.one_link and end:
             for other in range(1, end):
