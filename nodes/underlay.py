@@ -101,8 +101,10 @@ class ProtocolAgent(RoutingAgent):
     def decide(self) -> None:
         world = self.world
         if self.alive:
-            if self.inbox or self.joining:
+            if self.joining:
                 self.take_in()
+            elif self.inbox:
+                self.read_mail()
             self.view.slot = world.slot
             offers = [*self.protocol.decide(self.view)]
             if world.tracer:

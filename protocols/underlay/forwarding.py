@@ -65,11 +65,13 @@ class Forwarder(Protocol):
                 totals[port] = total - room
                 yield from share(view.slot, port, room, waiting[port], total)
             elif total and room:
-                totals[port], queued = 0, waiting[port]
-                for k in range(len(queued)):
+                totals[port], queued, k = 0, waiting[port], 0
+                while total:
                     if packets := queued[k]:
                         queued[k] = 0
+                        total -= packets
                         yield port, k, packets
+                    k += 1
 
     def deal(self, k: int, backlog: int) -> None:
         """Give a class's uncommitted packets to its next hops in turn."""
