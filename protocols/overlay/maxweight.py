@@ -21,4 +21,7 @@ class MaxWeightBiased(Backpressure):
 
     def routes_changed(self, view: View) -> None:
         bias: int = self.options.bias
-        self._bonus = [[bias * hops for hops in row] for row in view.progress]
+        self.bonus = [[bias * hops for hops in row] for row in view.progress]
+
+    def weight(self, view: View, port: int, k: int, difference: int) -> float:
+        return difference + self.bonus[port][k]

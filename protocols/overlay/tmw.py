@@ -29,8 +29,6 @@ class Tmw(Controller):
         self.imagined, self.debt = zeros(ports, classes), zeros(ports, classes)
         self.weights: list[list[Any]] = zeros(ports, classes)
         self.ranking = Ranking(ports)
-        # A call for each link and class slows the agents, so it is made only if it can change something.
-        self.reweighs = getattr(self.weight, "__func__", None) is not _PLAIN_WEIGHT
 
     def weight(self, view: ControlView, port: int, k: int, difference: int) -> float:
         """The weight of a class on a link, given `difference`: X here − X at the link's far end − Y."""
@@ -39,14 +37,13 @@ class Tmw(Controller):
     def decide(self, view: ControlView) -> Offers:  # type: ignore[override]
         """Offers each link, whole, to its heaviest class, if that weight is positive: the paper's g."""
         ranking, virtual, one_link = self.ranking, self.virtual, self.node.one_link
-        ranking.count, reweighs = 0, self.reweighs
+        ranking.count = 0
         for port, capacity in enumerate(view.capacity):
             there, debt, row = view.adverts[self.heads[port]], self.debt[port], self.weights[port]
             best: float = 0
             best_class = 0
             for k in range(len(virtual)):
-                difference = virtual[k] - there[k] - debt[k]
-                row[k] = weight = self.weight(view, port, k, difference) if reweighs else difference
+                row[k] = weight = self.weight(view, port, k, virtual[k] - there[k] - debt[k])
                 if weight > best:
                     best, best_class = weight, k
             if best and capacity:
@@ -103,6 +100,3 @@ class Tmw(Controller):
     def explain(self) -> dict[str, Any]:
         reasons = {"weights": self.weights, "X": self.advert}
         return reasons if self.controlled else reasons | {"Y": self.debt}
-
-
-_PLAIN_WEIGHT = Tmw.weight

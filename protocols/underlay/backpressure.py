@@ -13,9 +13,7 @@ class Backpressure(Protocol):
         ports, classes = len(self.node.links), len(self.node.classes)
         self.heads = [link.target for link in self.node.links]
         self.weights: list[list[Any]] = zeros(ports, classes)
-        self._bonus = zeros(ports, classes)  # added to each difference
         self.ranking = Ranking(ports)
-        self.reweighs = type(self).weight is not Backpressure.weight  # else the agents save the calls
 
     def watches(self) -> list[str]:
         return self.heads
@@ -27,14 +25,13 @@ class Backpressure(Protocol):
     def decide(self, view: View) -> Offers:
         """Offers each link, whole, to the heaviest class that the node holds, if its weight is positive."""
         ranking, backlog, one_link = self.ranking, view.backlog, self.node.one_link
-        ranking.count, reweighs = 0, self.reweighs
+        ranking.count = 0
         for port, capacity in enumerate(view.capacity):
-            there, bonus, row = view.queues[self.heads[port]], self._bonus[port], self.weights[port]
+            there, row = view.queues[self.heads[port]], self.weights[port]
             best: float = 0
             best_class = 0
             for k in range(len(backlog)):
-                difference = backlog[k] - there[k] + bonus[k]
-                row[k] = weight = self.weight(view, port, k, difference) if reweighs else difference
+                row[k] = weight = self.weight(view, port, k, backlog[k] - there[k])
                 if weight > best and backlog[k]:
                     best, best_class = weight, k
             if best and capacity:
