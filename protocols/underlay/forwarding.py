@@ -1,7 +1,7 @@
 """Table-driven forwarding: OSPF, two kinds of ECMP, static routes, and a node that holds everything."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from topologies.errors import InputError
 
 
 class Forwarder(Protocol):
-    """Splits each class equally over the ports that `table` gives it.
+    """Splits each class equally over the ports that `table` gives it; one listed twice gets two parts.
 
     `waiting[port][k]` packets are committed to a link and `totals[port]` is their sum. They keep
     that link however busy it is; otherwise ECMP would turn adaptive by accident.
@@ -27,6 +27,7 @@ class Forwarder(Protocol):
     def start(self) -> None:
         ports, classes = len(self.node.links), len(self.node.classes)
         self.waiting, self.totals, self.turns = zeros(ports, classes), [0] * ports, [0] * classes
+        self._unfinished = False
 
     def routes_changed(self, view: View) -> None:
         """Frees the packets that wait for a link which is no longer one of their next hops."""
@@ -37,16 +38,19 @@ class Forwarder(Protocol):
                     self.totals[port] -= packets
                     queued[k] = 0
 
-    def decide(self, view: View) -> Iterable[tuple[int, int, int]]:
-        if not any(view.backlog):
-            return ()
+    def decide(self, view: View) -> Offers:
         return self.forward(view, view.capacity)
 
     def forward(self, view: View, capacity: Sequence[int]) -> Offers:
         """Commit the new packets to links, then serve what waits at each."""
-        hops, waiting, totals = self.hops, self.waiting, self.totals
-        for k, packets in enumerate(view.backlog):
-            if packets:
+        backlog, hops, waiting, totals = view.backlog, self.hops, self.waiting, self.totals
+        if not any(backlog):
+            return
+        if self._unfinished:  # a subclass stopped taking the last slot's offers
+            for port, queued in enumerate(waiting):
+                totals[port] = sum(queued)
+        for k in range(len(backlog)):
+            if packets := backlog[k]:
                 if len(hops[k]) == 1:
                     port = hops[k][0]
                     totals[port] += packets - waiting[port][k]
@@ -59,6 +63,7 @@ class Forwarder(Protocol):
                 if totals[other] * capacity[other] > totals[first] * capacity[first]:
                     first = other
             end = first + 1
+        self._unfinished = True
         for port in range(first, end):
             total, room = totals[port], capacity[port]
             if total > room > 0:
@@ -72,13 +77,14 @@ class Forwarder(Protocol):
                         total -= packets
                         yield port, k, packets
                     k += 1
+        self._unfinished = False
 
     def deal(self, k: int, backlog: int) -> None:
         """Give a class's uncommitted packets to its next hops in turn."""
         ports, waiting, totals = self.hops[k], self.waiting, self.totals
         fresh, count, turn = backlog, len(ports), self.turns[k]
-        for hop in range(count):
-            fresh -= waiting[ports[hop]][k]
+        for queued in waiting:
+            fresh -= queued[k]
         while fresh < 0:  # a full buffer dropped packets that a cut-through node had just committed
             port, packets = shed(waiting, k, -fresh)
             totals[port] -= packets
@@ -94,8 +100,9 @@ class Forwarder(Protocol):
         return {"next_hops": self.hops}
 
     def service(self, view: View) -> Service | None:
+        table = map(list, self.table(view))
         return Service(
-            {k: {port: 1 / len(ports) for port in ports} for k, ports in enumerate(self.table(view))}
+            {k: {port: ports.count(port) / len(ports) for port in ports} for k, ports in enumerate(table)}
         )
 
 

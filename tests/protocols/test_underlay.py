@@ -1,3 +1,4 @@
+import itertools
 import json
 from importlib.resources import files
 
@@ -5,6 +6,7 @@ import pytest
 from support import delivered_share, diamond, links, one_link, sent
 
 from emulator import run
+from overlaylab import Ecmp
 
 
 def test_ospf_breaks_ties_by_name_and_follows_weights():
@@ -15,6 +17,28 @@ def test_ospf_breaks_ties_by_name_and_follows_weights():
 def test_ecmp_keeps_its_split_when_one_link_is_full():
     result = run(diamond(8, protocol="ecmp"), slots=101)
     assert (sent(result)["sa"], sent(result)["sb"]) == (400, 200)
+
+
+def test_a_port_that_a_table_lists_twice_gets_two_parts():
+    class Weighted(Ecmp):
+        def table(self, view):
+            return [[*ports, *ports[:1]] for ports in view.next_hops]
+
+    result = run(diamond(18, protocol=Weighted), slots=101)
+    assert (sent(result)["sa"], sent(result)["sb"]) == (1000, 200)  # both links are full
+    light = run(diamond(3, protocol=Weighted), slots=101)
+    assert (sent(light)["sa"], sent(light)["sb"]) == (200, 100)
+
+
+def test_a_subclass_may_leave_offers_untaken():
+    class FirstOffer(Ecmp):
+        def decide(self, view):
+            return itertools.islice(super().decide(view), 1 if view.slot < 20 else None)
+
+    scenario = one_link(0, capacity=10) | {"underlay": {"protocol": FirstOffer}}
+    flow = {"source": "a", "destination": "b", "rate": 2, "arrivals": "constant"}
+    scenario["flows"] = [flow | {"name": name} for name in "xyz"]
+    assert run(scenario, slots=100).delivered == 99 * 6
 
 
 def test_classes_share_a_busy_link_in_proportion():
