@@ -60,6 +60,19 @@ sub, isub = (_checked(each, "ssub_with_overflow") for each in (operator.sub, ope
 mul, imul = (_checked(each, "smul_with_overflow") for each in (operator.mul, operator.imul))
 
 
+@intrinsic(prefer_literal=True)
+def bound(typing: Any, is_set: Any, value: Any, name: Any) -> Any:
+    """The value of a local name that may have none."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        message = f"local variable {name.literal_value!r} is read before it has a value"
+        fail_if(context, builder, builder.not_(values[0]), UnboundLocalError, message)
+        context.nrt.incref(builder, signature.return_type, values[1])
+        return values[1]
+
+    return types.unliteral(value)(types.boolean, types.unliteral(value), name), build
+
+
 def checked_index(context: Any, builder: Any, index: Any, length: Any) -> Any:
     """The position that an index stands for; a negative one counts from the end."""
     before = builder.block

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator.compiler import Uncompilable
+from emulator.compiler.bindings import Bindings, flag
 from emulator.compiler.calls import Calls
 from emulator.compiler.escapes import Escapes
 from emulator.compiler.kinds import name_number
@@ -51,6 +52,8 @@ class Expressions(ast.NodeTransformer):
         self.translation, self.function, self.owner = translation, function, owner
         self.me = tree.args.args[0].arg if owner else None
         self.line = tree.lineno
+        self.doubtful = Bindings(tree).doubtful
+        self.flagged = {each.id for each in self.doubtful}
         self.locals = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
         self.locals |= {
             n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
@@ -60,6 +63,7 @@ class Expressions(ast.NodeTransformer):
         # Two suspended calls of one generator would share their lists' memory.
         self.reuses = translation.reuses and (gives or not inspect.isgeneratorfunction(function))
         names = Escapes(tree, self.outside, gives).private_lists() if self.reuses else []
+        names = [name for name in names if name not in self.flagged]
         self.private_lists = {
             name: translation.new_place() for name in names if local_list(name) not in translation.fractional
         }
@@ -114,6 +118,8 @@ class Expressions(ast.NodeTransformer):
         return self.constant(node.value, ast.unparse(node))
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node in self.doubtful:
+            return call("_checks.bound", variable(flag(node.id)), variable(node.id), node.id)
         if node.id in self.private_lists:
             return call("_lists.filled", node)
         if node.id in self.locals:

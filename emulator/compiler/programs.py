@@ -1,6 +1,7 @@
 """Compiles a class for the objects that a run has of it, and keeps the machine code on disk."""
 
 import hashlib
+import inspect
 import linecache
 import os
 import re
@@ -74,7 +75,7 @@ def compile_class(
         translation = _translate(kind, tuple(hooks), frozenset(helpers), frozenset(fractional), reuses)
         translation.read.update(also)
         state, view = (common_kind(each, translation.usage) for each in (objects, views))
-        if state == "opaque" or any(hook in vars(each) for each in objects for hook in hooks):
+        if state == "opaque" or any(map(_replaces_a_method, objects)):
             raise Uncompilable(f"{kind.__name__} is callable, or replaces a method on itself")
         state = ("object", "self", *state[2:])  # classes that differ only in other hooks share their code
         view = (*view[:2], True, view[3])  # frozen, as assigning to it would change nothing on the agents
@@ -94,6 +95,11 @@ def compile_class(
             reuses = False
         else:
             raise Uncompilable(_explain(message, name, source, translation, state))
+
+
+def _replaces_a_method(algorithm: Any) -> bool:
+    """Calls are translated from the class, so they would miss what an object has put in their place."""
+    return any(inspect.isfunction(getattr(type(algorithm), name, None)) for name in vars(algorithm))
 
 
 def _translate(*key: Any) -> Translation:

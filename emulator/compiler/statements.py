@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Iterator
 
+from emulator.compiler.bindings import flag
 from emulator.compiler.escapes import as_comprehension
 from emulator.compiler.expressions import OPERATORS, Expressions, local_list
 from emulator.compiler.syntax import assign, call, variable
@@ -73,7 +74,8 @@ class Body:
             return
         self.expressions.line = node.lineno
         site = self.translation.site(self.expressions.function.__code__.co_filename, node.lineno)
-        if not _cannot_fail(node, gives=self.sink is not None):
+        doubtful = not self.expressions.doubtful.isdisjoint(ast.walk(node))
+        if doubtful or not _cannot_fail(node, gives=self.sink is not None):
             yield ast.Expr(call("_stores.at", variable("_run"), site))
         yield from self._statement(node)
 
@@ -92,6 +94,13 @@ class Body:
                 yield assign(
                     name, call("_lists.appended", variable("_run"), places[name], items, self.value(item))
                 )
+            case ast.Expr(value=ast.Call(func=ast.Attribute(value=ast.Name() as owner) as method)) if (
+                owner in self.expressions.doubtful
+            ):
+                # Checked apart, as numba learns an empty list's type only from an append to the bare name.
+                yield ast.Expr(self.value(owner))
+                method.value = variable(owner.id)
+                yield from self._statement(node)
             case ast.Assign(targets=targets, value=value):
                 yield from self._assignment(targets, value)
             case ast.AnnAssign(target=target, value=value):
@@ -115,7 +124,8 @@ class Body:
                     raise self.expressions.refusal("a loop whose variable is not a plain name")
                 self._note_root(target, values)
                 values, target = self.value(values), self.value(target)
-                yield ast.For(target, values, self.block(body), otherwise and self.block(otherwise), lineno=0)
+                body = [*self._flags(target), *self.block(body)]
+                yield ast.For(target, values, body, otherwise and self.block(otherwise), lineno=0)
             case ast.Expr(value=ast.Yield(value=ast.expr() as value)):
                 yield self._give(self.value(value))
             case ast.Expr(value=ast.YieldFrom(value=values)):
@@ -138,6 +148,12 @@ class Body:
                 yield self.expressions.generic_visit(node)
             case _:
                 raise self.expressions.refusal(_WORDS.get(type(node), f"`{type(node).__name__.lower()}`"))
+
+    def _flags(self, target: ast.expr) -> Statements:
+        """Note that the names in `target` now have values, where a read checks that."""
+        for each in ast.walk(target):
+            if isinstance(each, ast.Name) and each.id in self.expressions.flagged:
+                yield assign(flag(each.id), ast.Constant(True))
 
     def _failure(self, message: str) -> ast.stmt:
         return ast.Raise(call("_Breach", message), None)
@@ -219,6 +235,7 @@ class Body:
         match target:
             case ast.Name(id=name):
                 yield assign(name, value)
+                yield from self._flags(target)
             case ast.Tuple(elts=parts) | ast.List(elts=parts):
                 names = [self._temporary() for _ in parts]
                 yield ast.Assign(

@@ -62,7 +62,13 @@ def allocate(context: Any, builder: Any, run: Any, count: Any) -> Any:
     start = read_word(builder, control, FREE, "control")
     end = builder.add(start, builder.shl(builder.add(count, WORD(1)), WORD(3)))
     full = builder.icmp_unsigned(">", end, read_word(builder, control, END, "control"))
-    fail_if(context, builder, full, MemoryError, "it stores too much in one slot; use --engine agents")
+    fail_if(
+        context,
+        builder,
+        full,
+        MemoryError,
+        "the lists that it builds in one slot are too long; use --engine agents",
+    )
     write_word(builder, end, control, FREE, "control")
     return builder.inttoptr(start, ADDRESS)
 

@@ -87,6 +87,7 @@ def test_attributes_come_back_from_compiled_code():
 FAULTS = """\
 fault = self.options.fault if view.slot == 9 else 0
 own = [1, 2]
+if not fault and (late := view.slot % 2): later, count = [late], late
 if fault == 1: yield 0, 0, view.capacity[0] + 1
 if fault == 2: yield 5, 0, 1
 if fault == 3: yield 0, -1, 1
@@ -99,6 +100,10 @@ if fault == 9: yield 0, 0, view.queues[self.node.links[0].target][0]
 if fault == 10: yield from [(0, 0, 1), (0, 0, 1)]
 if fault == 11: yield 0, 0, min([each for each in own if each > 5])
 if fault == 12: assert view.slot < 5
+if fault == 13: number = late if view.slot > 8 else 0
+if fault == 14: later.append(1)
+if fault == 15: count += 1
+if not fault and late: yield 0, 0, sum([len(later) - count for _ in own])
 yield 0, 0, 0 if fault else 1"""
 FAULTY = """\
     class Options(overlaylab.Options):
@@ -108,11 +113,11 @@ FAULTY = """\
     def start(self):
         self.table = [[0], [0]]
     def admit(self, view, k, packets):
-        return packets + (self.options.fault == 13 and view.slot == 9)
+        return packets + (self.options.fault == 16 and view.slot == 9)
 """
 
 
-@pytest.mark.parametrize("fault", range(1, 14))
+@pytest.mark.parametrize("fault", range(1, 17))
 def test_a_fault_in_compiled_code_is_the_agents_fault(tmp_path, fault):
     overlay = {
         "nodes": ["a"],
@@ -126,9 +131,11 @@ def test_a_fault_in_compiled_code_is_the_agents_fault(tmp_path, fault):
         ) as raised:
             run(one_link(1, arrivals="constant") | {"overlay": overlay}, slots=20, engine=engine)
         errors.append(raised.value)
-    assert errors[1].result.engine == "compiled" and (fault == 13 or f"line {5 + fault}:" in str(errors[1]))
+    assert errors[1].result.engine == "compiled" and (fault == 16 or f"line {6 + fault}:" in str(errors[1]))
     check_same_counts(*(error.result for error in errors))
-    if fault in (1, 2, 3, 4, 10, 13):
+    if fault in (13, 14, 15):
+        assert all("UnboundLocalError" in str(error) for error in errors)
+    if fault in (1, 2, 3, 4, 10, 16):
         assert len({str(error).partition("slot 9")[2] for error in errors}) == 1
 
 
@@ -155,6 +162,22 @@ def test_what_cannot_compile_runs_on_the_agents_with_a_note(tmp_path, line, reas
     )
     assert result.engine == "agents" and result.delivered
     assert any("mine.py, line 5" in note and reason in note for note in result.warnings), result.warnings
+
+
+def test_a_method_that_an_object_replaces_is_not_passed_over():
+    class Overridden(Tmw):
+        def weight(self, view, port, k, difference):
+            return difference - 5
+
+    class Replaced(Tmw):
+        def start(self):
+            super().start()
+            self.weight = lambda view, port, k, difference: difference - 5
+
+    replaced = run("two-flows", controller=Replaced, slots=200, engine="compiled")
+    assert replaced.engine == "agents" and any("replaces a method" in note for note in replaced.warnings)
+    assert replaced.links == run("two-flows", controller=Overridden, slots=200, engine="agents").links
+    assert replaced.links != run("two-flows", controller="tmw", slots=200, engine="agents").links
 
 
 LIMIT = 1
