@@ -36,6 +36,15 @@ class Ranking:
         self.count += 1
 
 
+def changes_nothing(weight: Any) -> bool:
+    """Whether a `weight` method only gives back its `difference`. The agents are faster without its calls."""
+
+    def plain(self: Any, view: Any, port: int, k: int, difference: int) -> float:
+        return difference
+
+    return hasattr(weight, "__code__") and weight.__code__.co_code == plain.__code__.co_code
+
+
 def rounding_offset(slot: int, total: int) -> int:
     """A golden-ratio sequence below `total`. It moves rounding about, so that no share is always cut."""
     return (slot * 40503 & 65535) * total >> 16

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from protocols.control import Controller, ControlView
-from protocols.rules import Offers, Ranking, zeros
+from protocols.rules import Offers, Ranking, changes_nothing, zeros
 
 
 class Tmw(Controller):
@@ -29,6 +29,7 @@ class Tmw(Controller):
         self.imagined, self.debt = zeros(ports, classes), zeros(ports, classes)
         self.weights: list[list[Any]] = zeros(ports, classes)
         self.ranking = Ranking(ports)
+        self._plain = type(self) is Tmw and changes_nothing(self.weight)  # a subclass may replace it later
 
     def weight(self, view: ControlView, port: int, k: int, difference: int) -> float:
         """The weight of a class on a link, given `difference`: X here − X at the link's far end − Y."""
@@ -37,13 +38,14 @@ class Tmw(Controller):
     def decide(self, view: ControlView) -> Offers:  # type: ignore[override]
         """Offers each link, whole, to its heaviest class, if that weight is positive: the paper's g."""
         ranking, virtual, one_link = self.ranking, self.virtual, self.node.one_link
-        ranking.count = 0
+        ranking.count, plain = 0, self._plain
         for port, capacity in enumerate(view.capacity):
             there, debt, row = view.adverts[self.heads[port]], self.debt[port], self.weights[port]
             best: float = 0
             best_class = 0
             for k in range(len(virtual)):
-                row[k] = weight = self.weight(view, port, k, virtual[k] - there[k] - debt[k])
+                difference = virtual[k] - there[k] - debt[k]
+                row[k] = weight = difference if plain else self.weight(view, port, k, difference)
                 if weight > best:
                     best, best_class = weight, k
             if best and capacity:

@@ -66,6 +66,20 @@ def test_a_copy_of_tmws_module_gives_its_counts(tmp_path):
     check_same_counts(copied, run("geant", controller="tmw", engine="compiled", **arguments))
 
 
+def test_a_weight_that_is_edited_in_a_copy_of_tmws_module_counts(tmp_path):
+    class Variant(Tmw):
+        def weight(self, view, port, k, difference):
+            return difference - 5
+
+    source = (ROOT / "protocols/overlay/tmw.py").read_text("utf-8")
+    (tmp_path / "mine.py").write_text(source.replace("return difference", "return difference - 5"), "utf-8")
+    edited, variant, plain = (
+        run("two-flows", controller=each, slots=200, engine="agents").links
+        for each in (f"{tmp_path}/mine.py:Tmw", Variant, "tmw")
+    )
+    assert edited == variant != plain
+
+
 @pytest.mark.parametrize(
     "example", ["07_tmw_variant.py:ShortPaths", *slow("08_tunnel_backpressure.py:TunnelBackpressure")]
 )
