@@ -4,22 +4,16 @@ Each such name gets a flag that its assignments set, and that the doubtful reads
 """
 
 import ast
-from collections.abc import Iterable
 
-from emulator.compiler.syntax import assign
+from emulator.compiler.syntax import assign, stored_names
 
 
 def flag(name: str) -> str:
     return f"_has_{name}"
 
 
-def _stored(nodes: Iterable[ast.AST]) -> set[str]:
-    found = (each for node in nodes for each in ast.walk(node))
-    return {each.id for each in found if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)}
-
-
 def _walruses(node: ast.AST) -> set[str]:
-    return _stored(each.target for each in ast.walk(node) if isinstance(each, ast.NamedExpr))
+    return stored_names(each.target for each in ast.walk(node) if isinstance(each, ast.NamedExpr))
 
 
 def _surely_stored(test: ast.expr) -> set[str]:
@@ -31,11 +25,11 @@ def _assigned_by(node: ast.stmt) -> set[str]:
     """For an `if` or a loop, the names that its body can count on."""
     match node:
         case ast.Assign(targets=targets):
-            return _stored(targets)
+            return stored_names(targets)
         case ast.AnnAssign(target=target, value=ast.expr()) | ast.AugAssign(target=target):
-            return _stored([target])
+            return stored_names([target])
         case ast.For(target=target):
-            return _stored([target])
+            return stored_names([target])
         case ast.If(test=test):
             return _walruses(test)
     return set()
@@ -93,7 +87,7 @@ class Bindings:
                 unset = unset - {each.arg for each in given.args}
             case ast.ListComp(generators=loops) | ast.GeneratorExp(generators=loops):
                 self._reads(loops[0].iter, unset)
-                unset = unset - _stored(loop.target for loop in loops)
+                unset = unset - stored_names(loop.target for loop in loops)
         for child in ast.iter_child_nodes(node):
             self._reads(child, unset)
             unset = unset - _walruses(child)

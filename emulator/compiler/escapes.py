@@ -4,7 +4,7 @@ import ast
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from emulator.compiler.syntax import call, variable
+from emulator.compiler.syntax import call, stored_names, variable
 
 _READERS = (all, any, bool, len, list, max, min, reversed, sorted, sum, tuple)
 
@@ -58,9 +58,8 @@ class Escapes:
         self.parents = {child: node for node in ast.walk(tree) for child in ast.iter_child_nodes(node)}
 
     def private_lists(self) -> list[str]:
-        nodes = list(ast.walk(self.tree))
-        names = {each.id for each in nodes if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)}
-        names -= {each.arg for each in nodes if isinstance(each, ast.arg)}
+        names = stored_names([self.tree])
+        names -= {each.arg for each in ast.walk(self.tree) if isinstance(each, ast.arg)}
         return [name for name in sorted(names) if all(map(self._is_safe, _mentions(self.tree, name)))]
 
     def _is_safe(self, use: ast.Name) -> bool:

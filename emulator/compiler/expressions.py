@@ -14,7 +14,7 @@ from emulator.compiler.bindings import Bindings, flag
 from emulator.compiler.calls import Calls
 from emulator.compiler.escapes import Escapes
 from emulator.compiler.kinds import name_number
-from emulator.compiler.syntax import call, variable
+from emulator.compiler.syntax import call, stored_names, variable
 
 if TYPE_CHECKING:
     from emulator.compiler.translate import Translation
@@ -55,9 +55,7 @@ class Expressions(ast.NodeTransformer):
         self.doubtful = Bindings(tree).doubtful
         self.flagged = {each.id for each in self.doubtful}
         self.locals = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
-        self.locals |= {
-            n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
-        }
+        self.locals |= stored_names([tree])
         self.nested = {n.name for n in ast.walk(tree) if isinstance(n, ast.FunctionDef) and n is not tree}
         self.locals.add("_item")
         # Two suspended calls of one generator would share their lists' memory.

@@ -1,6 +1,7 @@
-"""Builds small syntax trees."""
+"""Builds and searches small syntax trees."""
 
 import ast
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -12,6 +13,11 @@ def call(function: str, *arguments: Any) -> ast.Call:
 
 def variable(name: str) -> ast.expr:
     return ast.Name(name, ast.Load())
+
+
+def stored_names(nodes: Iterable[ast.AST]) -> set[str]:
+    found = (each for node in nodes for each in ast.walk(node))
+    return {each.id for each in found if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)}
 
 
 def assign(name: str, value: ast.expr) -> ast.stmt:
