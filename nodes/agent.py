@@ -8,14 +8,14 @@ from nodes.clock import Agenda
 from nodes.messages import CUSTOM, DATA
 from nodes.queues import ClassQueues
 from nodes.world import BUFFER_FULL, CLOSE, LINK_DOWN, NODE_DOWN, NOT_ADMITTED, Evidence
-from protocols.rules import zeros
 
 
 class Agent:
-    """Learns of other agents only through `take_data`, and `handlers` of (sender, slot sent, *fields)."""
+    """Hears from others only through data in its `queues`, and `handlers` of (sender, slot sent, *fields)."""
 
     # CPython reads an object's attributes more slowly once its dictionary holds 30 or more.
-    __slots__ = ("channel", "handlers", "inbox", "newest", "number", "world")
+    __slots__ = ("channel", "handlers", "inbox", "newest", "number", "queues", "world")
+    queues: ClassQueues  # only a node has them, and only a node is sent data
 
     def __init__(self, number: int, channel: Channel) -> None:
         self.number, self.channel, self.world = number, channel, channel.world
@@ -26,23 +26,27 @@ class Agent:
     def agenda(self) -> Agenda:
         raise NotImplementedError
 
-    def take_data(self, slot: int, batches: Iterable[tuple[int, int, int]]) -> None:
-        raise NotImplementedError
-
     def read_mail(self) -> None:
-        unpacker = self.channel.unpacker
+        """Data is queued in one go. A node reads in every slot, so all of it has landed in the same one."""
+        unpacker, batches, landed = self.channel.unpacker, [], 0
         for number, payload, delivered in self.inbox:
             unpacker.feed(payload)
             kind, sender, slot, fields = unpacker.unpack()
             if kind == DATA:
-                self.take_data(delivered, fields[0])
+                batches += fields[0]
+                landed = delivered
                 continue
+            if batches and kind == CUSTOM:  # a protocol that reads this may look at its queues
+                self.queues.push(landed, batches)
+                batches = []
             last = self.newest.get(source := (kind, sender))
             if last is None or slot > last[3]:
                 self.newest[source] = (number, kind, sender, slot)
             elif kind != CUSTOM:
                 continue  # a duplicate, or overtaken by a later message that covers it
             self.handlers[kind](sender, slot, *fields)
+        if batches:
+            self.queues.push(landed, batches)
         self.inbox.clear()
 
     def trace_decision(
@@ -72,7 +76,6 @@ class NodeAgent(Agent):
         "flows",
         "joining",
         "links",
-        "queues",
         "sent",
     )
 
@@ -81,14 +84,13 @@ class NodeAgent(Agent):
         world, network, classes = self.world, self.world.network, self.world.traffic.classes
         self.name = network.nodes[number]
         self.alive = True
-        self.queues = ClassQueues([each.destination == self.name for each in classes])
-        self.backlog = self.queues.backlog
         self.capacity = world.capacity[number]
         self.flows = world.flows_at[number]
         self.links, self.buffer = network.outgoing[number], network.buffers[number]
         self.arrived, self.dropped = [0] * len(classes), [0] * len(classes)
-        self.sent = zeros(len(self.links), len(classes))
-        self.departed = 0
+        absorbs = [each.destination == self.name for each in classes]
+        self.queues = ClassQueues(absorbs, len(self.links), world.meter)
+        self.backlog, self.sent = self.queues.backlog, self.queues.sent
         self.joining: list[tuple[int, int, int]] = []
         self.watchers: list[int] = []
 
@@ -100,7 +102,7 @@ class NodeAgent(Agent):
         if self.inbox:
             self.read_mail()
         if self.joining:
-            self.queues.push(self.joining)
+            self.queues.push(self.world.slot, self.joining)
             self.joining.clear()
 
     def close(self) -> None:
@@ -112,21 +114,6 @@ class NodeAgent(Agent):
                 if packets > self.buffer:
                     self.queues.truncate(k, self.buffer)
                     self.lose(k, packets - self.buffer, BUFFER_FULL)
-
-    def transmit(self, offers: Iterable[tuple[int, int, int]]) -> None:
-        """Send what is offered, as far as the queues hold it: one message a link."""
-        backlog, queues, sent = self.backlog, self.queues, self.sent
-        loads: dict[int, list[tuple[int, int, int]]] = {}
-        for port, k, packets in offers:
-            if packets > backlog[k]:
-                packets = backlog[k]
-            if packets:
-                if port not in loads:
-                    loads[port] = []
-                queues.pop(k, packets, loads[port])
-                sent[port][k] += packets
-        for port in loads:
-            self.channel.send_data(self.links[port], loads[port])
 
     def arrive(self) -> None:
         """Take this slot's new packets. They join behind those that links bring in the same slot."""
@@ -161,7 +148,7 @@ class NodeAgent(Agent):
     def lose(self, k: int, packets: int, cause: str, message: int | None = None) -> None:
         """A drop that shows in the node's own counters."""
         self.dropped[k] += packets
-        self.departed += packets
+        self.queues.departed += packets
         self.drop(k, packets, cause, message)
 
     def lose_in_flight(self, message: int, batches: Iterable[tuple[int, int, int]]) -> None:
@@ -172,17 +159,9 @@ class NodeAgent(Agent):
         self.alive = False
         for k, packets in enumerate(self.backlog):
             if packets:
-                self.queues.pop(k, packets, [])
-                self.departed += packets
+                self.queues.truncate(k, 0)
+                self.queues.departed += packets
                 self.drop(k, packets, NODE_DOWN)
 
     def recover(self) -> None:
         self.alive = True
-
-    def take_data(self, slot: int, batches: Iterable[tuple[int, int, int]]) -> None:
-        meter = self.world.meter
-        for k, born, count in self.queues.push(batches):
-            meter.delivered[k] += count
-            meter.exit_offsets[k] += count * (slot - meter.origin)
-            meter.ages[k][slot - born] += count
-            self.departed += count

@@ -35,7 +35,7 @@ class SupervisedAgent(ProtocolAgent):
             for flow, k in self.flows:
                 self.requested[k] += self.world.arrivals[flow]
             offered = self.protocol.offered if isinstance(self.protocol, Obedient) else ()
-            report = Report(self.backlog, self.requested, self.sent, self.departed, offered)
+            report = Report(self.backlog, self.requested, self.sent, self.queues.departed, offered)
             self.channel.send(self.number, self.central, REPORT, report)
 
     def admit(self, k: int, packets: int) -> None:

@@ -73,10 +73,14 @@ class Channel:
         for receiver in receivers:
             self._pending.append((sender, receiver, kind, payload, way))
 
-    def send_data(self, link: int, batches: Batches) -> None:
-        sender, receiver, member = self._ends[link]
-        payload = self._pack((DATA, sender, self.world.slot, (batches, member) if member else (batches,)))
-        self._pending.append((sender, receiver, DATA, payload, link))
+    def send_data(self, links: Sequence[int], loads: dict[int, Batches]) -> None:
+        """`loads` has a node's batches by port, and `links` its links."""
+        pack = self._pack
+        for port in loads:
+            sender, receiver, member = self._ends[link := links[port]]
+            fields = (loads[port], member) if member else (loads[port],)
+            payload = pack((DATA, sender, self.world.slot, fields))
+            self._pending.append((sender, receiver, DATA, payload, link))
 
     def flush(self, slot: int, step: int) -> None:
         """End a step: deliver what is due, and settle the fate of what was just sent."""

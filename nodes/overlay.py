@@ -153,7 +153,7 @@ class OverlayAgent(RoutingAgent):
                     for port, k, packets in offers:
                         copy.imagined[port][k] += packets
                 elif offers:
-                    self.transmit(offers)
+                    self.channel.send_data(self.links, self.queues.serve(offers))
             for peer, received in self.transfers_out.items() if self.kind.transfers else ():
                 self.channel.send(self.number, (peer,), TRANSFER, (self.epoch, [*received.items()]))
         if self.flows:

@@ -115,7 +115,7 @@ class ProtocolAgent(RoutingAgent):
                     self.number, self.opening_backlog, offers, reasons, [*self.newest.values()]
                 )
             if offers:
-                self.transmit(offers)
+                self.channel.send_data(self.links, self.queues.serve(offers))
         if self.flows:
             self.arrive()
         if self.tracker and self.alive and not (world.slot + 1) % self.poll:

@@ -1,7 +1,7 @@
 """Table-driven forwarding: OSPF, two kinds of ECMP, static routes, and a node that holds everything."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -38,33 +38,31 @@ class Forwarder(Protocol):
                     self.totals[port] -= packets
                     queued[k] = 0
 
-    def decide(self, view: View) -> Offers:
-        return self.forward(view, view.capacity)
+    def decide(self, view: View) -> Iterable[tuple[int, int, int]]:
+        return self.forward(view, view.capacity) if any(view.backlog) else ()
 
     def forward(self, view: View, capacity: Sequence[int]) -> Offers:
         """Commit the new packets to links, then serve what waits at each."""
         backlog, hops, waiting, totals = view.backlog, self.hops, self.waiting, self.totals
-        if not any(backlog):
-            return
         if self._unfinished:  # a subclass stopped taking the last slot's offers
             for port, queued in enumerate(waiting):
                 totals[port] = sum(queued)
-        for k in range(len(backlog)):
-            if packets := backlog[k]:
+        for k, packets in enumerate(backlog):
+            if packets:
                 if len(hops[k]) == 1:
                     port = hops[k][0]
                     totals[port] += packets - waiting[port][k]
                     waiting[port][k] = packets
                 elif hops[k]:
                     self.deal(k, packets)
-        first, end = 0, len(capacity)
+        port, end = 0, len(capacity)
         if self.node.one_link and end:
             for other in range(1, end):
-                if totals[other] * capacity[other] > totals[first] * capacity[first]:
-                    first = other
-            end = first + 1
+                if totals[other] * capacity[other] > totals[port] * capacity[port]:
+                    port = other
+            end = port + 1
         self._unfinished = True
-        for port in range(first, end):
+        while port < end:
             total, room = totals[port], capacity[port]
             if total > room > 0:
                 totals[port] = total - room
@@ -77,6 +75,7 @@ class Forwarder(Protocol):
                         total -= packets
                         yield port, k, packets
                     k += 1
+            port += 1
         self._unfinished = False
 
     def deal(self, k: int, backlog: int) -> None:

@@ -1,11 +1,11 @@
 """The queue-dependent underlay of the paper's scenario 2."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from protocols.contract import Options, View
-from protocols.rules import Offers
 from protocols.underlay.forwarding import Ospf
 from protocols.validation import Name
 from topologies.network import MAX_PACKETS_PER_SLOT
@@ -38,7 +38,7 @@ class Threshold(Ospf):
     def watches(self) -> list[str]:
         return list(self.watched)
 
-    def decide(self, view: View) -> Offers:
+    def decide(self, view: View) -> Iterable[tuple[int, int, int]]:
         options, regime = self.options, 0
         for index, name in enumerate(self.watched):
             regime = 2 * regime + (sum(view.queues[name]) > options.thresholds[index])
@@ -46,7 +46,7 @@ class Threshold(Ospf):
         most = options.packets if self.rng.random() < self.rate else 0
         for port in range(len(self.allowed)):
             self.allowed[port] = min(view.capacity[port], most)
-        return self.forward(view, self.allowed)
+        return self.forward(view, self.allowed) if any(view.backlog) else ()
 
     def explain(self) -> dict[str, Any]:
         return super().explain() | {"service_probability": self.rate}
