@@ -20,7 +20,7 @@ CUTS = {
         "if not latencies[way] if kind == DATA else perfect": "if kind == DATA or perfect",
     },
     "nodes/overlay.py": {"dropped or copy.none": "dropped"},
-    "protocols/overlay/tmw.py": {"if dropped[k] != forgotten[k]:": "if False:"},
+    "protocols/overlay/tmw.py": {"if any(view.dropped):": "if False:"},
 }
 
 

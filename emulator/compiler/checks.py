@@ -78,7 +78,10 @@ def checked_index(context: Any, builder: Any, index: Any, length: Any) -> Any:
     before = builder.block
     with builder.if_then(builder.icmp_unsigned(">=", index, length), likely=False):
         wrapped = builder.add(index, length)
-        outside = builder.icmp_unsigned(">=", wrapped, length)
+        # With the sign tested apart, LLVM drops this branch for an index that counts up from 0.
+        outside = builder.or_(
+            builder.icmp_signed(">=", index, WORD(0)), builder.icmp_signed("<", wrapped, WORD(0))
+        )
         fail_if(context, builder, outside, IndexError, "list index out of range")
         from_the_end = builder.block
     position = builder.phi(WORD)

@@ -31,7 +31,7 @@ _ARRAYS = (
     "entries states views hooks actor_nodes advert_fields",  # by actor
     "copy_rows",  # for each copy of the controller: its actor, state and view
     "order link_starts peer_starts order_starts buffers departed",  # by node
-    "heads capacity shown_capacity room drawn varying latency flight_starts delayed",  # by link
+    "heads capacity shown_capacity taken drawn varying latency flight_starts delayed",  # by link
     "flow_nodes flow_classes",  # by flow
     "peer_names peer_nodes peer_reached orders",  # from the starts above
     "destinations delivered exit_offsets",  # by class
@@ -124,27 +124,40 @@ def _copy(target: Any, source: Any, start: int, end: int) -> None:
 
 
 @_inlined
-def _offers(t: Any, actor: int, node: int) -> int:
-    """Ask an actor to decide. Gives the number of rows in `output`, which is 0 if they are infeasible."""
-    control, output, room = t.control, t.output, t.room
-    control[ROWS] = 0
+def _offers(t: Any, actor: int, first: int, end: int) -> int:
+    """Ask an actor to decide for its links. Gives the number of rows in `output`: 0 if they are infeasible.
+
+    Whoever takes the rows sets `taken` back to 0.
+    """
+    t.control[ROWS] = 0
     _call(t, actor, int64(DECIDE), int64(0), int64(0))
-    rows, first = control[ROWS], t.link_starts[node]
-    ports, used = t.link_starts[node + 1] - first, -1
-    for link in range(first, first + ports if rows else first):
-        room[link] = t.capacity[link]
+    rows, output, taken, ports, used = t.control[ROWS], t.output, t.taken, end - first, -1
     for row in range(0, rows * ROW_WORDS, ROW_WORDS):
         port, k, packets = output[row], output[row + 1], output[row + 2]
-        fits = 0 <= port < ports and 0 <= k < t.classes and 0 <= packets <= room[first + port]
-        if not fits or (packets and t.one_link and used >= 0 and used != port):
+        link = first + port
+        fits = 0 <= port < ports and 0 <= k < t.classes and 0 <= packets <= t.capacity[link] - taken[link]
+        if not fits or (t.one_link and packets and used >= 0 and used != port):
             if not t.fault[WHAT]:  # keep the offer, and what went before it on its link, for the message
-                taken = t.capacity[first + port] - room[first + port] if 0 <= port < ports else 0
+                before = taken[link] if 0 <= port < ports else 0
                 t.fault[OFFER], t.fault[OFFER + 1], t.fault[OFFER + 2] = port, k, packets
-                _note_fault(t, INFEASIBLE, actor, DECIDE, output[row + 3], used, taken)
+                _note_fault(t, INFEASIBLE, actor, DECIDE, output[row + 3], used, before)
+            for link in range(first, end):
+                taken[link] = 0
             return 0
-        room[first + port] -= packets
+        taken[link] += packets
         used = port if packets else used
     return int(rows)
+
+
+@_inlined
+def _imagine(t: Any, actor: int) -> None:
+    node = t.actor_nodes[actor]
+    first = t.link_starts[node]
+    rows, output = _offers(t, actor, first, t.link_starts[node + 1]), t.output
+    for row in range(0, rows * ROW_WORDS, ROW_WORDS):
+        link = first + output[row]
+        t.taken[link] = 0
+        t.imagined[link * t.classes + output[row + 1]] += output[row + 2]
 
 
 @_inlined
@@ -164,10 +177,16 @@ def _drop(t: Any, node: int, k: int, packets: int, cause: int, offset: int) -> N
 
 
 @_inlined
-def _transmit(t: Any, node: int, offers: Any, first_row: int, end_row: int, slot: int, offset: int) -> None:
-    backlog, classes, first = t.backlog, t.classes, t.link_starts[node]
+def _transmit(t: Any, node: int, slot: int, offset: int) -> None:
+    first = t.link_starts[node]
+    if t.entries[node]:
+        offers, first_row, end_row = t.output, 0, _offers(t, node, first, t.link_starts[node + 1])
+    else:
+        offers, first_row, end_row = t.orders, t.order_starts[node], t.order_starts[node + 1]
+    backlog, classes = t.backlog, t.classes
     for row in range(first_row * ROW_WORDS, end_row * ROW_WORDS, ROW_WORDS):
         link, k = first + offers[row], offers[row + 1]
+        t.taken[link] = 0
         packets = min(offers[row + 2], backlog[node * classes + k])
         backlog[node * classes + k] -= packets
         t.sent[link * classes + k] += packets
@@ -301,21 +320,13 @@ def _run_slot(
         _copy(t.shown_capacity, t.capacity, int64(0), t.links)
     if t.delayed_links:
         _land_flights(t, slot, offset)
-    for place in range(nodes - t.actors, nodes):  # the copies that track come first
+    for actor in range(nodes, t.actors):
+        _imagine(t, actor)
+    for place in range(nodes):
         if place == t.first_late:
             for late in range(place, nodes):
                 _receive(t, t.order[late] * classes, (t.order[late] + 1) * classes)
-        actor = t.order[place] if place >= 0 else t.actors + place
-        node, offers, first_row = t.actor_nodes[actor], t.output, 0
-        if t.entries[actor]:
-            end_row = _offers(t, actor, node)
-        else:
-            offers, first_row, end_row = t.orders, t.order_starts[node], t.order_starts[node + 1]
-        if place >= 0:
-            _transmit(t, node, offers, first_row, end_row, slot, offset)
-        else:
-            for row in range(0, end_row * ROW_WORDS, ROW_WORDS):
-                t.imagined[(t.link_starts[node] + offers[row]) * classes + offers[row + 1]] += offers[row + 2]
+        _transmit(t, t.order[place], slot, offset)
     _arrive(t, arrivals, stride, offset)
     if t.actors > nodes and (t.poll == 1 or (slot + 1) % t.poll == 0):
         _take_readings(t, slot)

@@ -91,11 +91,8 @@ class Loaded:
     def run(self, start: int, slots: int, sampled_at: int, arrivals: Any, capacities: Any) -> int:
         """The two arrays have a column for each slot, and rows equally far apart."""
         stride = max(arrivals, capacities, key=len).strides[0] // 8
-        return int(
-            kernel.run_slots(
-                self.tables, start, slots, sampled_at, address(arrivals), address(capacities), stride
-            )
-        )
+        inputs = address(arrivals), address(capacities) if len(capacities) else 0
+        return int(kernel.run_slots(self.tables, start, slots, sampled_at, *inputs, stride))
 
     def virtual_totals(self) -> tuple[int, int]:
         kernel.run_slots(self.tables, 0, 0, 0, 0, 0, 0)

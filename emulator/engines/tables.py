@@ -43,7 +43,7 @@ def lay_out(scenario: Scenario) -> SimpleNamespace:
         "sent read_sent imagined": (links, classes),
         "flight": (int(latency.sum()), classes),
         "drops": (2, nodes, classes),
-        "capacity drawn room": links + 1,
+        "capacity drawn taken": links + 1,
         "delivered exit_offsets": classes,
         "departed": nodes,
         "order_starts": nodes + 1,

@@ -74,7 +74,7 @@ class Recorder:
 
     def _sample(self, slot: int) -> Sample:
         sample, before = self.engine.sample(slot), self.totals
-        arrived, offsets = np.zeros_like(self.backlog), np.zeros_like(self.backlog)
+        arrived, offsets = np.zeros(len(self.names), np.int64), np.zeros(len(self.names), np.int64)
         np.add.at(arrived, self.class_of, self._arrivals)
         np.add.at(offsets, self.class_of, self._offsets)
         self._arrivals[:] = self._offsets[:] = 0
@@ -92,10 +92,7 @@ class Recorder:
         sample = self._sample(slot)
         virtual = {"virtual_backlog": sample.virtual_backlog, "tracking_debt": sample.tracking_debt}
         self.node_sum, self.node_points = self.node_sum + sample.node_backlog, self.node_points + 1
-        rates = [
-            (now - then).sum() / (slot - self._at_point.slot)
-            for now, then in zip(self.totals[1:], self._at_point[1:], strict=True)
-        ]
+        rates = np.subtract(self.totals[1:], self._at_point[1:]).sum(axis=1) / (slot - self._at_point.slot)
         averages = dict(zip(("arrival_rate", "throughput", "drops", "mean_backlog"), rates, strict=True))
         self._rows.append({"slot": slot, "backlog": self.backlog.sum(), **virtual, **averages})
         self._class_backlogs.append(self.backlog)

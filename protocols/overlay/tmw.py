@@ -21,7 +21,7 @@ class Tmw(Controller):
         node = self.node
         ports, classes = len(node.links), len(node.classes)
         self.heads = [link.target for link in node.links]
-        self.absorbs = [each.destination == node.name for each in node.classes]
+        self.absorbs = [k for k, each in enumerate(node.classes) if each.destination == node.name]
         self.virtual = [0] * classes
         self.advert = self.virtual
         self.booked = [0] * classes  # the inflow that X already holds, plus this slot's virtual outflow
@@ -53,8 +53,9 @@ class Tmw(Controller):
         # Heaviest first, so that a short queue serves its best link.
         for place in range(min(ranking.count, 1) if one_link else ranking.count):
             port, k = ranking.ports[place], ranking.classes[place]
-            self.imagine(view, port, k, view.capacity[port])
-            yield port, k, view.capacity[port]
+            capacity = view.capacity[port]
+            self.imagine(view, port, k, capacity)
+            yield port, k, capacity
 
     def imagine(self, view: ControlView, port: int, k: int, packets: int) -> None:
         """Move virtual packets over a link."""
@@ -64,16 +65,18 @@ class Tmw(Controller):
 
     def settle(self, view: ControlView) -> None:
         """X ← [X + a + Σ g_in − Σ g_out]⁺ and Y ← Y + g − f. A destination keeps X = 0."""
-        virtual, booked, forgotten = self.virtual, self.booked, self.forgotten
-        arrived, received, dropped = view.arrived, view.received, view.dropped
-        for k in range(len(virtual)):
+        virtual, booked, arrived, received = self.virtual, self.booked, view.arrived, view.received
+        for k in range(len(virtual)):  # skipping unchanged classes would cost compiled code more
             inflow = arrived[k] + received[k]
-            if inflow != booked[k]:
-                virtual[k] = 0 if self.absorbs[k] else max(0, virtual[k] + inflow - booked[k])
-                booked[k] = inflow
-            if dropped[k] != forgotten[k]:
-                # X never sinks below the real backlog this way, or a full queue would never be served again.
-                self.forget(k, min(dropped[k] - forgotten[k], max(0, virtual[k] - view.backlog[k])))
+            level = virtual[k] + inflow - booked[k]
+            virtual[k], booked[k] = level if level > 0 else 0, inflow
+        for k in self.absorbs:
+            virtual[k] = 0
+        if any(view.dropped):
+            for k, dropped in enumerate(view.dropped):
+                if dropped != self.forgotten[k]:
+                    # X must not sink below the real backlog, or a full queue would never be served again.
+                    self.forget(k, min(dropped - self.forgotten[k], max(0, virtual[k] - view.backlog[k])))
         if not self.controlled:
             for port, sent in enumerate(view.sent):
                 debt, imagined = self.debt[port], self.imagined[port]
