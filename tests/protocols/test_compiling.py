@@ -106,8 +106,8 @@ if fault == 1: yield 0, 0, view.capacity[0] + 1
 if fault == 2: yield 5, 0, 1
 if fault == 3: yield 0, -1, 1
 if fault == 4: yield 0, 0, -fault
-if fault == 5: yield 0, 0, view.backlog[fault]
-if fault == 6: yield 0, 0, own[-fault]
+if fault == 5: yield 0, 0, view.backlog[fault - 4]  # one past the end
+if fault == 6: yield 0, 0, own[3 - fault]  # one before the start
 if fault == 7: self.table[0][fault] = 1
 if fault == 8: yield 0, 0, 1 // (fault - 8)
 if fault == 9: yield 0, 0, view.queues[self.node.links[0].target][0]
@@ -118,7 +118,7 @@ if fault == 13: number = late if view.slot > 8 else 0
 if fault == 14: later.append(1)
 if fault == 15: count += 1
 if not fault and late: yield 0, 0, sum([len(later) - count for _ in own])
-yield 0, 0, 0 if fault else 1"""
+yield 0, 0, 0 if fault else own[fault - 1] - own[fault - 2]  # the last less the first"""
 FAULTY = """\
     class Options(overlaylab.Options):
         fault: int
