@@ -11,6 +11,8 @@ from pathlib import Path
 
 from emulator import load_scenario, run  # the first release, which is measured too, has no overlaylab
 
+USES = 7  # measurements from one process, so that a single slow process cannot set a median
+
 
 def in_process(function, env=None, **arguments):
     """Gives a function that measures once more with each call. The process waits in between."""
@@ -18,10 +20,11 @@ def in_process(function, env=None, **arguments):
     def repeat():
         command = [sys.executable, __file__, function.__name__, json.dumps(arguments)]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        with subprocess.Popen(command, env=os.environ | (env or {}), **pipes) as process:
-            while True:
-                print(file=process.stdin, flush=True)
-                yield json.loads(process.stdout.readline())
+        while True:
+            with subprocess.Popen(command, env=os.environ | (env or {}), **pipes) as process:
+                for _ in range(USES):
+                    print(file=process.stdin, flush=True)
+                    yield json.loads(process.stdout.readline())
 
     return repeat().__next__
 
