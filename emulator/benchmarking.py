@@ -17,13 +17,13 @@ from emulator.analysis.demands import largest_load
 from emulator.analysis.floor import Floor, rounded
 from emulator.analysis.program import FlowProgram, service_table
 from emulator.analysis.solver import Clock, Progress
-from emulator.engines.stepper import ENGINES, check_engine, why_not_compiled
+from emulator.engines.stepper import resolve_engine
 from emulator.running import run
 from emulator.scenario.model import Scenario
 from emulator.sweeps.pools import open_pool
 from emulator.sweeps.variants import as_list, describe_settings, load_variants
 from emulator.version import __version__
-from topologies.errors import InputError, PluginError, unknown
+from topologies.errors import InputError, PluginError
 
 FORMAT = 1
 MAX_CASES = 10_000
@@ -119,16 +119,11 @@ def _check(suite: _Suite, cases: int, workers: int | None) -> None:
 
 def _choose_engines(suite: _Suite, engine: str) -> list[str]:
     """Fills `suite.engines` and gives notes. It loads the first case, so a mistake shows before any run."""
-    if engine not in ("auto", *ENGINES):
-        raise InputError(unknown("engine", engine, ("auto", *ENGINES)))
     notes = []
     for name, scenario in _scenarios(suite, 1, []).items():
-        if engine == "auto" and (reason := why_not_compiled(scenario)):
+        suite.engines[name], reason = resolve_engine(scenario, engine)
+        if reason:
             notes.append(f"{name} ran on the agents, since the compiled engine {reason}")
-            suite.engines[name] = "agents"
-        else:
-            suite.engines[name] = "compiled" if engine == "auto" else engine
-        check_engine(scenario, suite.engines[name])
     return notes
 
 

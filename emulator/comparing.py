@@ -17,15 +17,15 @@ from emulator.files import (
     to_json,
     write_file,
 )
+from emulator.folders import refuse_other_work
 from emulator.report.page import write_report
 from emulator.results.comparison import COMPARISON, RUNS, Comparison, save_comparison
 from emulator.results.result import Result
-from emulator.results.store import CAPACITY, REPORT, RESULT, RUN_FILES
+from emulator.results.store import CAPACITY, REPORT, RUN_FILES
 from emulator.running import run
 from emulator.scenario.bundle import SCENARIO_FILE
 from emulator.scenario.loading import Source, read_document, run_overrides
 from emulator.sweeps.plan import choose_engine
-from emulator.sweeps.result import JOURNAL
 from emulator.sweeps.variants import Variant, as_list, chosen_in, describe_settings, load_variants
 from emulator.traces.selection import TraceFilter
 from emulator.version import __version__
@@ -137,9 +137,7 @@ def _warnings(results: Mapping[str, Result]) -> list[str]:
 
 
 def _claim(root: Path, folders: Sequence[str], source: str, overwrite: bool) -> None:
-    for marker, kind in ((RESULT, "a run's results"), (JOURNAL, "a sweep")):
-        if (root / marker).exists():
-            raise InputError(f"{root}: this folder holds {kind}; choose another for the comparison")
+    refuse_other_work(root, "comparison")
     for folder in folders:
         spare_input(root / folder / SCENARIO_FILE, source)
     inner = [f"{folder}/{name}" for folder in folders for name in (*RUN_FILES, TRACE)]

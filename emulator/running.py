@@ -14,13 +14,12 @@ from emulator.analysis.bounds import bound_if_quick
 from emulator.engines.agents import AgentEngine
 from emulator.engines.stepper import Progress, Stepper
 from emulator.files import StrPath, claim_file, claim_folder, remove_files, spare_input, to_json, write_file
+from emulator.folders import refuse_other_work
 from emulator.report.page import write_report
 from emulator.results import store
-from emulator.results.comparison import COMPARISON
 from emulator.results.result import Result
 from emulator.scenario.bundle import SCENARIO_FILE, Bundler
 from emulator.scenario.loading import Source, load_scenario, run_overrides
-from emulator.sweeps.result import JOURNAL
 from emulator.traces.selection import TraceFilter
 from emulator.traces.writer import TraceWriter
 from emulator.version import __version__
@@ -217,9 +216,7 @@ def run(
 def _claim(folder: Path, source: str, trace: Path | None, overwrite: bool) -> None:
     if trace and trace.resolve() in [(folder / name).resolve() for name in ("", *store.RUN_FILES)]:
         raise InputError(f"{trace}: the results need that name; choose another for the trace")
-    for mark, what in ((JOURNAL, "sweep"), (COMPARISON, "comparison")):
-        if (folder / mark).exists():
-            raise InputError(f"{folder}: this folder holds a {what}; choose another for the run")
+    refuse_other_work(folder, "run")
     if not (folder / store.RESULT).exists():  # a stored scenario may be run again in its place
         spare_input(folder / SCENARIO_FILE, source)
     claim_folder(folder, store.RUN_FILES, overwrite)

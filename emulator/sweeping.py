@@ -7,9 +7,9 @@ from typing import Any
 from emulator.analysis.bounds import bound_if_quick, capacity
 from emulator.engines.stepper import Progress
 from emulator.files import StrPath, claim_folder, remove_files
+from emulator.folders import refuse_other_work
 from emulator.report.page import write_report
-from emulator.results.comparison import COMPARISON
-from emulator.results.store import REPORT, RESULT, write_bundle
+from emulator.results.store import REPORT, write_bundle
 from emulator.scenario.bundle import SCENARIO_FILE
 from emulator.scenario.loading import Source, run_overrides
 from emulator.sweeps.bounds import bounds_of
@@ -89,8 +89,6 @@ def sweep(
 
 
 def _claim(folder: Path, cases: int, overwrite: bool) -> None:
-    for marker, kind in ((RESULT, "a run's results"), (COMPARISON, "a comparison")):
-        if (folder / marker).exists():
-            raise InputError(f"{folder}: this folder holds {kind}; choose another for the sweep")
+    refuse_other_work(folder, "sweep")
     stored = [f"{CASES}/{number}/{SCENARIO_FILE}" for number in range(cases)]
     claim_folder(folder, [*SWEEP_FILES, *(name for name in stored if (folder / name).exists())], overwrite)

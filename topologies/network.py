@@ -91,6 +91,10 @@ class Network:
             raise InputError(unknown("node", name, self.nodes))
         return self.numbers[name]
 
+    @property
+    def has_buffers(self) -> bool:
+        return any(size is not None for size in self.buffers)
+
     def port(self, link: int) -> int:
         return link - self.outgoing[self.tails[link]][0]
 

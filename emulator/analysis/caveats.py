@@ -23,7 +23,7 @@ def ignored_notes(scenario: Scenario) -> list[str]:
     if events:
         what = " or ".join(kind for kind, present in kinds.items() if present)
         notes.append(f"the figures are for the network before any event, and ignore those that {what}")
-    if any(size is not None for size in scenario.network.buffers):
+    if scenario.network.has_buffers:
         notes.append(
             "the figures assume unbounded queues: with finite buffers a run loses packets at lower loads, "
             "and the packets that it delivers can be quicker than the least delay"

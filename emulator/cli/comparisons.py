@@ -12,8 +12,6 @@ from emulator.report.tables import cause_table, comparison_table
 from emulator.results.result import Result
 from emulator.results.store import REPORT
 
-_SHOWN = ("load", "slots", "warmup", "seed")  # in the heading
-
 
 def compare(
     scenario: options.Scenario,
@@ -58,7 +56,7 @@ def compare(
     else:
         first = next(iter(comparison.results.values()))
         terminal.say(f"{comparison.scenario}: {wording.describe_run(first)}")
-        terminal.say_settings({key: value for key, value in comparison.settings.items() if key not in _SHOWN})
+        terminal.say_settings(wording.beyond_run_facts(comparison.settings))
         terminal.say("")
         terminal.show(comparison_table(comparison))
         if any(result.drops for result in comparison.results.values()):

@@ -66,6 +66,17 @@ def check_engine(scenario: Scenario, engine: str, traced: bool = False) -> None:
         raise InputError(f"{scenario.document.origin}: the compiled engine {reason}; use --engine agents")
 
 
+def resolve_engine(scenario: Scenario, engine: str) -> tuple[str, str | None]:
+    """The engine that a choice stands for, and the reason if "auto" has to take the agents."""
+    if engine not in ("auto", *ENGINES):
+        raise InputError(unknown("engine", engine, ("auto", *ENGINES)))
+    if engine != "auto":
+        check_engine(scenario, engine)
+        return engine, None
+    reason = why_not_compiled(scenario)
+    return "agents" if reason else "compiled", reason
+
+
 @contextmanager
 def _rare_collections() -> Iterator[None]:
     """Searching a large network's messages in flight for cycles would cost a third of the run."""

@@ -63,7 +63,7 @@ def lay_out(scenario: Scenario) -> SimpleNamespace:
     t.flows, t.flow_classes = len(traffic.flows), integers(traffic.class_of)
     t.flow_nodes = integers(network.node(flow.source) for flow in traffic.flows)
     t.destinations = integers(network.node(each.destination) for each in traffic.classes)
-    t.buffers, t.buffered = integers(most or 0 for most in network.buffers), any(network.buffers)
+    t.buffers, t.buffered = integers(most or 0 for most in network.buffers), network.has_buffers
     t.poll = scenario.settings.overlay.poll
     t.orders = np.zeros((1, 4), np.int64)
     return t

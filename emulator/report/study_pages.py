@@ -6,13 +6,12 @@ from emulator.report.content import MOST_ROWS, Page, Section, TableCard, network
 from emulator.report.layout import lay_out
 from emulator.report.run_page import event_cards, warmup_note
 from emulator.report.sweep_charts import SweepCharts
-from emulator.report.wording import NOTHING, DelayUnit, count, run_facts, setting_facts
+from emulator.report.wording import NOTHING, DelayUnit, beyond_run_facts, count, run_facts, setting_facts
 from emulator.results.comparison import Comparison
 from emulator.results.store import REPORT
 from emulator.sweeps.result import SweepResult
 
 _MOST_DROPS, _MOST_VERDICT_COLUMNS = 20, 12
-_IN_RUN_FACTS = ("load", "seed", "slots", "warmup")
 
 
 def comparison_page(comparison: Comparison, reported: list[str]) -> Page:
@@ -21,7 +20,7 @@ def comparison_page(comparison: Comparison, reported: list[str]) -> Page:
     links = {label: f"{comparison.folders[label]}/{REPORT}" for label in reported}
     table = tables.comparison_table(comparison)
     table = table._replace(caption=table.caption + "\nA name leads to that run's own report." * bool(links))
-    settings = {key: value for key, value in comparison.settings.items() if key not in _IN_RUN_FACTS}
+    settings = beyond_run_facts(comparison.settings)
     details = event_cards(first)
     if any(result.drops for result in results.values()):
         details.append(TableCard("Drops by cause", tables.cause_table(comparison), wide=False))

@@ -142,6 +142,11 @@ def describe_run(result: Result) -> str:
     return ", ".join([*run_facts(result), f"{result.engine} engine"])
 
 
+def beyond_run_facts(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that `run_facts` does not show already."""
+    return {key: value for key, value in settings.items() if key not in ("load", "seed", "slots", "warmup")}
+
+
 def setting_facts(settings: Mapping[str, Any]) -> list[str]:
     return [f"{key} = {compact(value)}" for key, value in settings.items()]
 

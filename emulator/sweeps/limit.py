@@ -29,7 +29,7 @@ class Search:
 
     def __init__(self, scenario: Scenario, bound: Bound) -> None:
         self.bound = bound
-        self.by_loss = any(size is not None for size in scenario.network.buffers)
+        self.by_loss = scenario.network.has_buffers
         self._allowed = _highest_load(scenario)
         self.low = 0.0
         self.high = min(_HEADROOM * (bound.load or bound.full), self._allowed)

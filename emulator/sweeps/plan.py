@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from emulator.engines.stepper import ENGINES, check_engine, why_not_compiled
+from emulator.engines.stepper import resolve_engine
 from emulator.scenario.bundle import Bundle, Bundler
 from emulator.scenario.model import Scenario
 from emulator.sweeps.variants import Variant, as_list
-from topologies.errors import InputError, unknown
+from topologies.errors import InputError
 
 MAX_RUNS = 100_000
 Point = tuple[int, float]  # case, load
@@ -53,14 +53,10 @@ def plan_case(variant: Variant, engine: str, notes: list[str]) -> Case:
 
 
 def choose_engine(variant: Variant, engine: str, notes: list[str]) -> str:
-    if engine not in ("auto", *ENGINES):
-        raise InputError(unknown("engine", engine, ("auto", *ENGINES)))
-    if engine != "auto":
-        check_engine(variant.scenario, engine)
-        return engine
-    if reason := why_not_compiled(variant.scenario):
+    chosen, reason = resolve_engine(variant.scenario, engine)
+    if reason:
         notes.append(f"{variant.labels['controller']} runs on the agents: the compiled engine {reason}")
-    return "agents" if reason else "compiled"
+    return chosen
 
 
 def checked_loads(loads: Sequence[float]) -> list[float]:

@@ -137,7 +137,7 @@ def _bound_warnings(
 
 def _why_above(case: Case) -> str:
     scenario = case.scenario
-    if any(size is not None for size in scenario.network.buffers):
+    if scenario.network.has_buffers:
         return (
             "the capacity allows no loss, while a run may lose up to 1%, or be too short to fill its buffers"
         )

@@ -13,7 +13,6 @@ import msgpack
 from emulator.files import writing
 from emulator.scenario.bundle import SCENARIO_FILE, Bundle, digest
 from emulator.scenario.model import Scenario
-from emulator.traces.decoding import name_hop
 from emulator.traces.layout import ARRIVAL, DECISION, DROP, EVENT, FORMAT, MAGIC, MESSAGE, MESSAGES, RECORDS
 from emulator.traces.selection import Selection, TraceFilter
 from nodes.world import STEP_NAMES, Evidence
@@ -142,8 +141,7 @@ class TraceWriter:
     def event(
         self, slot: int, what: str, nodes: Sequence[int], links: Sequence[int] = (), flow: int | None = None
     ) -> None:
-        changed = [self._scenario.network.links[link] for link in links]
-        names = [f"{link.source}->{name_hop(link.target, link.member)}" for link in changed]
+        names = [self._scenario.network.links[link].name for link in links]
         if flow is not None:
             self._add((EVENT, slot, what, nodes, names, self._scenario.traffic.flows[flow].name))
         else:
